@@ -1,0 +1,1 @@
+"""Large constraint-coupled MILPs, solved by asynchronous agent processes."""

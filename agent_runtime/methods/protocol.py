@@ -1,0 +1,171 @@
+"""What a method provides: a primal agent's work, a dual agent's work, and the coordinator's steering.
+
+Arrays in, arrays out: no sockets and no clock. `Data` crosses the wire and goes into checkpoints, so it may
+hold only None, bool, int, float, str, NumPy arrays, and lists and str-keyed dicts of those. Arrays that
+were received are read-only. Prices are in the decomposition's units: positive on an upper limit.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from agent_runtime.model.arrays import Floats, Ints
+from agent_runtime.model.blockset import BlockSet
+from agent_runtime.model.decomposition import Decomposition
+from agent_runtime.model.incumbent import Incumbent
+from agent_runtime.model.iterate import Iterate
+from agent_runtime.model.settings import Settings
+
+Data = dict[str, Any]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Directive:
+    """One epoch's work for all primal agents: 1 to `ticks` ticks at `prices`."""
+
+    kind: str
+    prices: Floats
+    ticks: int = 1
+    data: Data = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """Entries of a matrix over the coupling rows. Repeated ones add up."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """An agent's usage of every coupling row at one point, and how it bends with the prices."""
+
+    rows: Floats
+    curvature: Curvature | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Contribution:
+    """What a primal agent brings to the barrier: usage at one or more points, and figures for steering."""
+
+    usages: list[Usage] = field(default_factory=list)
+    data: Data = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Barrier:
+    """A closed barrier. Each list is in sender order."""
+
+    contributions: list[Contribution]
+    ticks: list[int]
+    updates: list[int]  # the ticks that were not skipped by `update_probability`; at least 1
+    seconds: list[float]  # time spent computing; virtual when simulated
+
+
+@dataclass(frozen=True, eq=False)
+class DualStep:
+    """Have the dual agents step from `prices`, using entry `usage` of each contribution to the last barrier."""
+
+    prices: Floats
+    usage: int = 0
+    data: Data = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Stepped:
+    """The new prices, and each dual agent's figures."""
+
+    prices: Floats
+    data: list[Data]
+
+
+@dataclass(frozen=True)
+class Recover:
+    """Collect the iterates and try briefly for a solution. The run ends there if the gap is met."""
+
+
+Steps = Generator[Directive | DualStep | Recover, Any, T]
+
+
+class PrimalWork(ABC):
+    """A primal agent's blocks and its share of the iterate."""
+
+    @abstractmethod
+    def tick(self, directive: Directive, number: int) -> float:
+        """Make the epoch's update `number`, from 0. Returns its cost to the simulator, in usual ticks."""
+
+    @abstractmethod
+    def contribute(self, directive: Directive) -> Contribution:
+        """Called once an epoch, after at least one tick."""
+
+    @abstractmethod
+    def iterate(self) -> Iterate:
+        """The current point; it changes nothing. Called between epochs, once `Steering.has_iterate`."""
+
+
+class DualWork(ABC):
+    """A dual agent's update. It keeps nothing between epochs, so a replacement needs no catching up."""
+
+    @abstractmethod
+    def reduce(self, usage: Floats, curvature: Curvature | None, step: DualStep) -> Data:
+        """Sum `usage` (senders by own rows) and `curvature` (own rows, under their overall numbers)."""
+
+    @abstractmethod
+    def update(self, sums: Sequence[Data], step: DualStep) -> tuple[Floats, Data]:
+        """The own rows' new prices. `sums` is every dual agent's if the method swaps them, else the own."""
+
+
+class Steering(ABC):
+    """The coordinator's side of a method: what each epoch does.
+
+    `run` is a generator. It yields a `Directive` and is sent the `Barrier`; it yields a `DualStep` (at most
+    one after each barrier) and is sent the `Stepped`; it yields `Recover` and is sent None. When it returns,
+    the relaxation is over and the final recovery begins. It may be dropped at any yield and called again:
+    after a primal agent was replaced, and after `load`. Any agent may then be back at an older iterate or at
+    none. It reports bounds to `incumbent.prove`, and raises `NoOptimum` or `InputError`.
+    """
+
+    def __init__(self, decomposition: Decomposition, settings: Settings, incumbent: Incumbent) -> None:
+        self.decomposition = decomposition
+        self.settings = settings
+        self.incumbent = incumbent
+        self.prices: Floats = np.zeros(len(decomposition.lower))  # the best so far; a warm start sets them
+        self.has_iterate = False
+        self.violation: float | None = None  # the iterate's worst `excess` on a coupling row
+        self.trace: Data = {}  # numbers for this epoch's trace line; emptied once written
+        self.warnings: list[str] = []  # each is shown once, and kept in the result
+
+    @abstractmethod
+    def run(self) -> Steps[str]:
+        """Returns why it stopped: "converged" or "stalled"."""
+
+    @abstractmethod
+    def save(self) -> Data:
+        """What a checkpoint must keep besides `prices`. It must not depend on the number of agents."""
+
+    @abstractmethod
+    def load(self, saved: Data) -> None:
+        """The inverse of `save`."""
+
+    @abstractmethod
+    def summary(self) -> Data:
+        """The method's own figures for the result, fit for JSON."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's three parts."""
+
+    # (blocks, settings, the iterate to start from). A warm start's plans are valid but for plain columns'
+    # integrality; the iterate may come from the other method.
+    primal: Callable[[BlockSet, Settings, Iterate | None], PrimalWork]
+    # (the number of its first row, the lower and upper limits of its rows)
+    dual: Callable[[int, Floats, Floats], DualWork]
+    steering: Callable[[Decomposition, Settings, Incumbent], Steering]
+    swaps_sums: bool

@@ -1,0 +1,33 @@
+"""Names that are made when asked for, so that a million columns are not a million strings."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+
+class LazyNames(Sequence[str]):
+    """`count` names, the i-th of which is `name_of(i)`."""
+
+    def __init__(self, count: int, name_of: Callable[[int], str]) -> None:
+        self._count = count
+        self._name_of = name_of
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self._name_of, range(self._count))
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self._count)[index]
+        return [self._name_of(i) for i in chosen] if isinstance(chosen, range) else self._name_of(chosen)
+
+
+def numbered(prefix: str, count: int) -> LazyNames:
+    """prefix0, prefix1, ..."""
+    return LazyNames(count, f"{prefix}{{}}".format)
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """A few names for a message, with the number left out."""
+    shown = ", ".join(f"'{name}'" for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

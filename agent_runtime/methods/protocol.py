@@ -70,7 +70,7 @@ class Barrier:
 
 @dataclass(frozen=True, eq=False)
 class DualStep:
-    """Have the dual agents step from `prices`, using entry `usage` of each contribution to the last barrier."""
+    """Have the dual agents step from `prices`, on entry `usage` of each contribution to the last barrier."""
 
     prices: Floats
     usage: int = 0

@@ -24,7 +24,7 @@ from agent_runtime.model.verify import TOLERANCE, excess
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """Minimise `blocks.cost @ x + offset` with `lower <= blocks.usage @ x <= upper`, each block in its set."""
+    """Minimise `blocks.cost @ x + offset` with `lower <= blocks.usage @ x <= upper`, over the blocks."""
 
     problem: Problem
     structure: Structure

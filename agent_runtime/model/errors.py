@@ -1,4 +1,4 @@
-"""The ways in which a run ends without a solution."""
+"""What can go wrong with the input or the run."""
 
 import difflib
 from collections.abc import Iterable
@@ -7,6 +7,10 @@ from typing import Literal
 
 class InputError(ValueError):
     """Bad input or usage. The message names the file, the place and the cure."""
+
+
+class InputWarning(UserWarning):
+    """Something in the input that the user should know of, but that does not stop the run."""
 
 
 class RunError(RuntimeError):

@@ -1,0 +1,164 @@
+"""The plug-in vehicle benchmark of Vujanic et al. (2016): a fleet that shares one feeder overnight.
+
+In each slot a vehicle charges at full power (binary u), discharges (binary v, with V2G) or rests. Its
+battery's level is a continuous variable, tied to those by equalities. Costs are in euros.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from agent_runtime.applications.limits import check_size
+from agent_runtime.model.arrays import Floats
+from agent_runtime.model.names import LazyNames, numbered
+from agent_runtime.model.problem import Problem
+from agent_runtime.model.schema import check_fields, setting
+
+SLOT_HOURS = 1 / 3
+USUAL_SLOTS = 24
+FLOOR_KWH = 1.0
+SELLING_PREMIUM = 1.1
+
+
+@dataclass(frozen=True)
+class EvOptions:
+    """`limit_kw` is the feeder's limit for each vehicle: by default 3 with V2G and 1 without."""
+
+    vehicles: int = setting(int, 1000, least=1)
+    v2g: bool = setting(bool, False)
+    limit_kw: float | None = setting(float, None, above=0)
+    slots: int = setting(int, USUAL_SLOTS, least=1, most=10_000)
+    seed: int = setting(int, 0, least=0)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    @property
+    def feeder_kw(self) -> float:
+        """The whole fleet's limit. A shorter night gets a higher default, so that the energy still fits."""
+        usual = (3.0 if self.v2g else 1.0) * max(1.0, USUAL_SLOTS / self.slots)
+        return self.vehicles * (self.limit_kw or usual)
+
+
+@dataclass(frozen=True, eq=False)
+class _Vehicles:
+    """One entry a vehicle, in kW and kWh. `gain` and `drain` are what one slot does to the level."""
+
+    power: Floats
+    capacity: Floats
+    start: Floats
+    required: Floats
+    gain: Floats
+    drain: Floats
+
+
+def generate_ev(options: EvOptions) -> Problem:
+    """A block for each vehicle, its columns slot by slot; the feeder's rows come last."""
+    count, slots = options.vehicles, options.slots
+    check_size(count * slots * (8 if options.v2g else 4), "vehicles or slots")
+    rng = np.random.default_rng(options.seed)
+    fleet = _draw(rng, count, slots)
+    tariff = rng.uniform(19, 35, slots)
+    kinds = ("charge", "discharge", "level") if options.v2g else ("charge", "level")
+    row_kinds = ("balance", "one_way") if options.v2g else ("balance",)
+    shape = (count, slots, len(kinds))
+
+    cost = np.zeros(shape)
+    cost[:, :, 0] = rng.uniform(-0.3, 0.3, (count, slots))
+    cost[:, :, 0] += tariff
+    cost[:, :, 0] *= fleet.power[:, None] * (SLOT_HOURS / 1000)
+    if options.v2g:
+        np.multiply(cost[:, :, 0], -SELLING_PREMIUM, out=cost[:, :, 1])
+
+    lower, upper = np.zeros(shape), np.ones(shape)
+    lower[:, :, -1] = FLOOR_KWH
+    lower[:, -1, -1] = fleet.required
+    upper[:, :, -1] = fleet.capacity[:, None]
+
+    height = slots * len(row_kinds)
+    row_blocks = np.full(count * height + slots, -1, dtype=np.int32)
+    row_blocks[:-slots].reshape(count, height)[:] = np.arange(count)[:, None]
+    return Problem(
+        cost.ravel(),
+        integrality=np.tile([kind != "level" for kind in kinds], count * slots),
+        bounds=(lower.ravel(), upper.ravel()),
+        constraints=(_matrix(fleet, slots, options.v2g), *_row_limits(fleet, options, height)),
+        blocks=np.repeat(np.arange(count, dtype=np.int32), slots * len(kinds)),
+        row_blocks=row_blocks,
+        names=_names(kinds, count, slots),
+        row_names=_names(row_kinds, count, slots, then="feeder"),
+        block_names=numbered("vehicle_", count),
+        name="ev-v2g" if options.v2g else "ev",
+    )
+
+
+def _draw(rng: np.random.Generator, count: int, slots: int) -> _Vehicles:
+    power = rng.uniform(3, 5, count)
+    capacity = rng.uniform(8, 16, count)
+    start = rng.uniform(0.2, 0.5, count) * capacity
+    required = rng.uniform(0.55, 0.8, count) * capacity
+    loss = rng.uniform(0.015, 0.075, count)
+    gain = power * SLOT_HOURS * (1 - loss)
+    # In a short night, or once in many millions of draws, whole slots cannot reach the required level.
+    highest = start + gain * np.minimum((capacity - start) // gain, slots)
+    required = np.minimum(required, highest - 1e-4)
+    return _Vehicles(power, capacity, start, required, gain, power * SLOT_HOURS * (1 + loss))
+
+
+def _matrix(fleet: _Vehicles, slots: int, v2g: bool) -> sparse.csr_array:
+    """Written straight into the final arrays: one vehicle's pattern, repeated, and then the feeder's rows."""
+    count, switches = len(fleet.power), 1 + v2g
+    stride = switches + 1
+    width = slots * stride
+    terms = np.column_stack([-np.ones(count), np.ones(count), -fleet.gain, fleet.drain])
+    minus, plus, charged, drained = range(4)
+    rows = []
+    for u in range(0, width, stride):
+        before = [(u - 1, minus)] if u else []
+        rows.append([*before, (u, charged), *([(u + 1, drained)] if v2g else []), (u + switches, plus)])
+        if v2g:
+            rows.append([(u, plus), (u + 1, plus)])
+    offsets, which = np.array([entry for row in rows for entry in row], dtype=np.int32).T
+    local, feeder = count * len(offsets), count * switches
+    first = np.arange(count, dtype=np.int32)[:, None] * width
+
+    data, indices = np.empty(local + slots * feeder), np.empty(local + slots * feeder, dtype=np.int32)
+    np.take(terms, which, axis=1, out=data[:local].reshape(count, -1), mode="clip")
+    np.add(first, offsets, out=indices[:local].reshape(count, -1))
+    data[local:].reshape(slots, -1)[:] = np.outer(fleet.power, [1, -1][:switches]).ravel()
+    np.add(
+        np.arange(0, width, stride, dtype=np.int32)[:, None],
+        (first + np.arange(switches, dtype=np.int32)).ravel(),
+        out=indices[local:].reshape(slots, -1),
+    )
+    indptr = np.full(count * len(rows) + slots + 1, feeder, dtype=np.int32)
+    indptr[0] = 0
+    indptr[1:-slots].reshape(count, -1)[:] = [len(row) for row in rows]
+    np.cumsum(indptr, out=indptr)
+    return sparse.csr_array((data, indices, indptr), shape=(len(indptr) - 1, count * width))
+
+
+def _row_limits(fleet: _Vehicles, options: EvOptions, height: int) -> tuple[Floats, Floats]:
+    slots = options.slots
+    lower = np.zeros(options.vehicles * height + slots)
+    lower[:-slots:height] = fleet.start
+    upper = lower.copy()
+    if options.v2g:
+        lower[1:-slots:2], upper[1:-slots:2] = -np.inf, 1.0
+    lower[-slots:] = -options.feeder_kw if options.v2g else -np.inf
+    upper[-slots:] = options.feeder_kw
+    return lower, upper
+
+
+def _names(kinds: tuple[str, ...], count: int, slots: int, then: str = "") -> LazyNames:
+    """kind_vehicle_slot, followed by then_slot."""
+    stride = len(kinds)
+    local = count * slots * stride
+
+    def name_of(i: int) -> str:
+        if i >= local:
+            return f"{then}_{i - local}"
+        return f"{kinds[i % stride]}_{i // stride // slots}_{i // stride % slots}"
+
+    return LazyNames(local + (slots if then else 0), name_of)

@@ -1,0 +1,1 @@
+"""Unit commitment: which power plants run in each hour, and at what output."""

@@ -1,0 +1,58 @@
+"""Pools to an `Iterate`, and back."""
+
+import numpy as np
+
+from agent_runtime.methods.newton.plain import PlainColumns
+from agent_runtime.methods.newton.pools import Pools
+from agent_runtime.model.arrays import Floats, Ints, spans, starts_of
+from agent_runtime.model.iterate import Iterate
+
+NEAR_BEST_PLANS = 6000  # the most unused plans that one agent hands over
+
+
+def fill_pools(pools: Pools, start: Iterate) -> None:
+    """Give empty pools the plans and weights of `start`."""
+    blocks = pools.blocks
+    owners = np.searchsorted(blocks.ids, start.plan_block)
+    pooled = np.isin(owners, pools.pooled)
+    rest = np.maximum(1.0 - np.bincount(owners, start.plan_weight, len(blocks)), 0.0)
+    pools.add(pools.pooled, start.x[blocks.columns_of(pools.pooled)], rest[pools.pooled])
+    values = start.plan_values[np.repeat(pooled, blocks.sizes[owners])]
+    pools.add(owners[pooled], values, start.plan_weight[pooled])
+
+
+def iterate_of(pools: Pools, plain: PlainColumns, prices: Floats) -> Iterate:
+    """The centre, with margins and near-best plans judged at `prices`."""
+    blocks, owner = pools.blocks, pools.owner
+    regret = pools.regret(pools.reduced(prices))
+    heaviest = _first_least(pools, -pools.centre)
+    others = np.ones(len(pools), dtype=bool)
+    others[heaviest] = False
+    unused = np.flatnonzero(others & (pools.centre == 0))
+    others[unused[np.argsort(regret[unused], kind="stable")[NEAR_BEST_PLANS:]]] = False
+    listed = np.flatnonzero(others)
+    listed = listed[np.argsort(owner[listed], kind="stable")]
+
+    x = np.zeros(len(blocks.cost))
+    for places, values in pools.store.read(pools.serial[heaviest]):
+        x[blocks.columns_of(owner[heaviest[places]])] = values
+    x[plain.columns] = plain.centre
+    sizes = blocks.sizes[owner[listed]]
+    starts = starts_of(sizes)
+    plan_values = np.empty(starts[-1])
+    for places, values in pools.store.read(pools.serial[listed]):
+        plan_values[spans(starts[places], sizes[places])] = values
+
+    regret[_first_least(pools, regret)] = np.inf
+    margin = pools.least(regret)
+    # The cheapest change to a plain column: one step of an integer, or the whole range.
+    step = np.where(blocks.integer[plain.columns], 1.0, plain.reach)
+    free = plain.lower < plain.upper
+    np.minimum.at(margin, blocks.block_of[plain.columns[free]], (np.abs(plain.reduced(prices)) * step)[free])
+    return Iterate(x, margin, blocks.ids[owner[listed]], pools.centre[listed], plan_values)
+
+
+def _first_least(pools: Pools, values: Floats) -> Ints:
+    """For each block with a pool, its first plan of least value."""
+    ties = np.flatnonzero(pools.regret(values) == 0)
+    return ties[np.unique(pools.owner[ties], return_index=True)[1]]

@@ -1,0 +1,92 @@
+"""Columns that have only bounds. They need no plans: each stands for itself."""
+
+import numpy as np
+
+from agent_runtime.methods.newton.response import CHUNK, Response, Table, gram, scaled_rows, suits_dense
+from agent_runtime.model.arrays import Floats
+from agent_runtime.model.blockset import BlockSet
+
+ROUNDING = 1e-12  # a reduced cost this small, beside the terms that it sums, is zero
+
+
+class PlainColumns:
+    """x = clip(x̄ − softness · reduced cost / α), with x̄ the `centre`."""
+
+    def __init__(self, blocks: BlockSet, start: Floats | None) -> None:
+        self.columns = columns = np.flatnonzero(blocks.plain)
+        self.cost, self.lower, self.upper = blocks.cost[columns], blocks.lower[columns], blocks.upper[columns]
+        usage = blocks.usage if len(columns) == len(blocks.cost) else blocks.usage[:, columns]
+        dense = suits_dense(usage.shape[0], len(columns), usage.nnz)
+        self.usage: Table = usage.T.toarray(order="C") if dense else usage.T.tocsr()
+        self.unbounded = np.flatnonzero(np.isinf(self.lower) | np.isinf(self.upper))
+        self.placed = start is not None
+        self.reach = self.softness = np.zeros(len(columns))
+        self._move_centre(np.clip(0.0 if start is None else start[columns], self.lower, self.upper))
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def set_scales(self, reach: Floats, length: Floats) -> None:
+        """Each column's useful range, and the length of its scaled usage."""
+        self.reach = reach[self.columns]
+        length = length[self.columns]
+        self.softness = np.divide(self.reach, length, out=np.zeros(len(self)), where=length > 0)
+
+    def reduced(self, prices: Floats) -> Floats:
+        return self.cost + self.usage @ prices
+
+    def place(self, prices: Floats) -> None:
+        """Start each column where it is cheapest. One with no usage stays there, whatever the start."""
+        best = self._cheapest(self.reduced(prices))
+        self._move_centre(np.where(self.softness > 0, self.centre, best) if self.placed else best)
+        self.placed = True
+
+    def respond(self, reduced: Floats, alpha: float) -> Response:
+        x = self._minimiser(reduced, alpha)
+        moved = np.flatnonzero(x != self.centre)
+        shift = x[moved] - self.centre[moved]
+        cost = self.centre_cost + shift @ (self.cost[moved] + 0.5 * alpha * shift / self.softness[moved])
+        few = 4 * len(moved) < len(x)
+        usage = self.centre_usage + shift @ self.usage[moved] if few else x @ self.usage
+        inside = np.flatnonzero((x > self.lower) & (x < self.upper))
+        curvature = None
+        for first in range(0, len(inside), CHUNK):
+            some = inside[first : first + CHUNK]
+            part = gram(scaled_rows(self.usage[some], np.sqrt(self.softness[some] / alpha)))
+            curvature = part if curvature is None else curvature + part
+        return Response(float(cost), usage, curvature)
+
+    def recentre(self, prices: Floats, alpha: float) -> None:
+        self._move_centre(self._minimiser(self.reduced(prices), alpha))
+
+    def mixed(self) -> int:
+        return int(np.count_nonzero((self.centre > self.lower) & (self.centre < self.upper)))
+
+    def least(self, reduced: Floats) -> float:
+        """The least of the Lagrangian, with each unbounded column kept within reach of its centre."""
+        return float(reduced @ self._cheapest(reduced))
+
+    def bound(self, reduced: Floats, prices: Floats) -> float:
+        """The least of the Lagrangian."""
+        if len(self.unbounded):
+            noise = ROUNDING * (abs(self.usage[self.unbounded]) @ np.abs(prices))
+            reduced = reduced.copy()
+            reduced[self.unbounded] *= np.abs(reduced[self.unbounded]) > noise
+        return float(reduced @ np.where(reduced > 0, self.lower, np.where(reduced < 0, self.upper, 0.0)))
+
+    def _cheapest(self, reduced: Floats) -> Floats:
+        x = np.where(reduced < 0, self.upper, self.lower)
+        far = self.unbounded[np.isinf(x[self.unbounded])]
+        x[far] = self.centre[far] - np.sign(reduced[far]) * self.reach[far]
+        return x
+
+    def _minimiser(self, reduced: Floats, alpha: float) -> Floats:
+        x = reduced * self.softness
+        x *= -1.0 / alpha
+        x += self.centre
+        return np.minimum(np.maximum(x, self.lower, out=x), self.upper, out=x)
+
+    def _move_centre(self, x: Floats) -> None:
+        self.centre = x
+        self.centre_cost = float(self.cost @ x)
+        self.centre_usage = x @ self.usage

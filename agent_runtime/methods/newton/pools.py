@@ -1,0 +1,149 @@
+"""Every block's pool of plans, as one flat list in no order, so that no work loops over blocks."""
+
+import numpy as np
+from scipy import sparse
+
+from agent_runtime.methods.newton.response import CHUNK, Response, Table, gram, scaled_rows, suits_dense
+from agent_runtime.methods.newton.store import PlanStore
+from agent_runtime.model.arrays import Floats, Ints, starts_of
+from agent_runtime.model.blockset import BlockSet
+
+SPARE_PLANS = 2  # unused plans kept for each block, on average, when there are many blocks
+ROOMY_SPARE_PLANS = 40  # and when there are few
+ROOMY_TOTAL = 12_000
+
+
+class Pools:
+    """w = Π[w̄ − softness · reduced cost / α] on each block's simplex, with w̄ the `centre`.
+
+    A plan here leaves out its block's plain columns. A block that has no others has no pool.
+    """
+
+    def __init__(self, blocks: BlockSet) -> None:
+        self.blocks = blocks
+        self.pooled = np.flatnonzero(~np.logical_and.reduceat(blocks.plain, blocks.column_start[:-1]))
+        self.store = PlanStore()
+        self.softness = np.ones(len(blocks))
+        rows = blocks.usage.shape[0]
+        self._dense = suits_dense(rows, len(self.pooled), blocks.usage.nnz)
+        self._by_column = blocks.usage.T.tocsr() if len(self.pooled) else None
+        # One entry for each plan:
+        self.owner: Ints = np.zeros(0, dtype=np.intp)
+        self.serial: Ints = np.zeros(0, dtype=np.int64)
+        self.cost: Floats = np.zeros(0)
+        self.centre: Floats = np.zeros(0)
+        self.usage: Table = np.zeros((0, rows)) if self._dense else sparse.csr_array((0, rows))
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def set_scales(self, reach: Floats, length: Floats) -> None:
+        """A block that moves the rows far is made stiff, so that all turn over the same range of prices."""
+        moves = np.where(self.blocks.plain, 0.0, reach * length)
+        size = np.sqrt(np.add.reduceat(moves * moves, self.blocks.column_start[:-1]))
+        self.softness = 1.0 / np.maximum(size, 1e-3)
+
+    def add(self, owners: Ints, values: Floats, weights: Floats) -> None:
+        """Add a plan to each of the blocks `owners`; `values` has them one after another."""
+        if not len(owners):
+            return
+        blocks, sizes = self.blocks, self.blocks.sizes[owners]
+        columns = blocks.columns_of(owners)
+        values = np.where(blocks.plain[columns], 0.0, values)
+        assert self._by_column is not None
+        index = self._by_column.indices.dtype if len(values) < 2**31 else np.int64
+        plans = sparse.csr_array(
+            (values, columns.astype(index), starts_of(sizes).astype(index)), (len(owners), len(blocks.cost))
+        )
+        usage = plans @ self._by_column
+        if self._dense:
+            self.usage = np.concatenate([self.usage, usage.toarray()])
+        else:
+            self.usage = sparse.vstack([self.usage, usage], format="csr")
+        self.owner = np.concatenate([self.owner, owners])
+        self.serial = np.concatenate([self.serial, self.store.add(values, sizes)])
+        self.cost = np.concatenate([self.cost, plans @ blocks.cost])
+        self.centre = np.concatenate([self.centre, weights])
+
+    def prune(self, regret: Floats) -> None:
+        """Drop the unused plans of greatest `regret`, once there are too many."""
+        count = len(self.pooled)
+        room = max(SPARE_PLANS * count, min(ROOMY_SPARE_PLANS * count, ROOMY_TOTAL), 200)
+        unused = np.flatnonzero((self.centre == 0) & (regret > 0))
+        if len(unused) <= 1.25 * room:
+            return
+        worst = np.argpartition(regret[unused] * self.softness[self.owner[unused]], room)[room:]
+        kept = np.delete(np.arange(len(self)), unused[worst])
+        self.owner, self.serial, self.usage = self.owner[kept], self.serial[kept], self.usage[kept]
+        self.cost, self.centre = self.cost[kept], self.centre[kept]
+        self.store.keep(self.serial)
+
+    def reduced(self, prices: Floats) -> Floats:
+        return self.cost + self.usage @ prices
+
+    def least(self, reduced: Floats) -> Floats:
+        """For each block, the least of its plans' values; infinite if it has none."""
+        least = np.full(len(self.blocks), np.inf)
+        np.minimum.at(least, self.owner, reduced)
+        return least
+
+    def regret(self, reduced: Floats) -> Floats:
+        """How much dearer each plan is than its block's best."""
+        return reduced - self.least(reduced)[self.owner]
+
+    def mixed(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.owner[self.centre > 0]) > 1))
+
+    def recentre(self, prices: Floats, alpha: float) -> None:
+        self.centre = self._minimiser(self.reduced(prices), alpha)
+
+    def respond(self, reduced: Floats, alpha: float) -> Response:
+        weights = self._minimiser(reduced, alpha)
+        shift = weights - self.centre
+        cost = self.cost @ weights + 0.5 * alpha * (shift @ (shift / self.softness[self.owner]))
+        return Response(float(cost), weights @ self.usage, self._curvature(weights, alpha))
+
+    def _minimiser(self, reduced: Floats, alpha: float) -> Floats:
+        # Regrets, not reduced costs: a small α would magnify their common part until it drowned the weights.
+        target = self.centre - self.regret(reduced) * (self.softness / alpha)[self.owner]
+        return project(target, self.owner, len(self.blocks))
+
+    def _curvature(self, weights: Floats, alpha: float) -> Table | None:
+        """Σ softness · ZᵀZ / α, where Z is the usage of a mixed block's plans in use, less their mean."""
+        active = np.flatnonzero((weights > 0) & (weights < 1))
+        if not len(active):
+            return None
+        active = active[np.argsort(self.owner[active], kind="stable")]
+        owner = self.owner[active]
+        starts = np.flatnonzero(np.concatenate([[True], owner[1:] != owner[:-1], [True]]))
+        total = None
+        for first in range(0, len(starts) - 1, CHUNK):
+            edges = starts[first : first + CHUNK + 1]
+            some, counts = slice(edges[0], edges[-1]), np.diff(edges)
+            usage = self.usage[active[some]]
+            group = np.repeat(np.arange(len(counts)), counts)
+            mean = sparse.csr_array((1.0 / counts[group], np.arange(len(group)), edges - edges[0])) @ usage
+            part = gram(scaled_rows(usage - mean[group], np.sqrt(self.softness[owner[some]] / alpha)))
+            total = part if total is None else total + part
+        return total
+
+
+def project(target: Floats, owner: Ints, blocks: int) -> Floats:
+    """The nearest weights that are not negative and sum to 1 for each owner, by Michelot's method.
+
+    Each owner's greatest target must be at least 0, so that one of -1 or less gets no weight.
+    """
+    weights = np.zeros(len(target))
+    live = np.flatnonzero(target > -1.0)
+    while len(live):
+        values, owners = target[live], owner[live]
+        counts = np.bincount(owners, minlength=blocks)
+        values -= ((np.bincount(owners, values, blocks) - 1.0) / np.maximum(counts, 1))[owners]
+        dropped = values <= 0
+        weights[live] = np.maximum(values, 0.0)
+        unsettled = np.zeros(blocks, dtype=bool)
+        unsettled[owners[dropped]] = True
+        live = live[unsettled[owners] & ~dropped]
+    weights[weights > 1 - 1e-12] = 1.0
+    weights[weights < 1e-12] = 0.0
+    return weights

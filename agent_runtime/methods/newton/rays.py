@@ -1,0 +1,36 @@
+"""Prices that run away point along a ray, and one pass with no costs shows whether it proves infeasibility."""
+
+import numpy as np
+
+from agent_runtime.methods.newton.limits import Limits
+from agent_runtime.methods.newton.scales import Scales, price_range
+from agent_runtime.methods.protocol import Directive, Steps
+from agent_runtime.model.arrays import Floats
+from agent_runtime.model.decomposition import Decomposition
+from agent_runtime.model.errors import NoOptimum
+from agent_runtime.model.names import listed
+from agent_runtime.model.verify import TOLERANCE
+
+MINOR = 0.02  # a price this far below the greatest is probably no part of the ray
+
+
+def try_ray(
+    decomposition: Decomposition, scales: Scales, prices: Floats, seconds: float | None
+) -> Steps[None]:
+    """Raises `NoOptimum` if the least that the blocks can use, weighted by the ray, is beyond the limits."""
+    limits = Limits(decomposition.lower, decomposition.upper)
+    prices = np.clip(prices, *price_range(decomposition, with_costs=False))
+    sizes = np.abs(prices) * scales.unit
+    if not sizes.any():
+        return
+    whole = prices / sizes.max()
+    major = np.where(sizes > MINOR * sizes.max(), whole, 0.0)  # it names fewer rows
+    for ray in [major] if np.array_equal(major, whole) else [major, whole]:
+        barrier = yield Directive("ray", ray, data={"seconds": seconds})
+        least = sum(part.data["bound"] for part in barrier.contributions)
+        forgiven = TOLERANCE * np.abs(ray) @ np.maximum(np.abs(limits.pressed(ray)), 1.0)
+        if least - limits.worth(ray) > forgiven:
+            rows = np.argsort(-sizes, kind="stable")[: np.count_nonzero(ray)]
+            names = listed([decomposition.row_name(int(row)) for row in rows])
+            what = f"coupling row {names}" if len(rows) == 1 else f"coupling rows {names} together"
+            raise NoOptimum("infeasible", f"no plans of the blocks can meet {what}")

@@ -1,0 +1,158 @@
+"""The order of recovery's stages, from the cheapest to the last resort."""
+
+import math
+import threading
+from concurrent.futures import wait
+
+import numpy as np
+
+from agent_runtime.model.arrays import Floats
+from agent_runtime.model.decomposition import Decomposition
+from agent_runtime.model.incumbent import Incumbent
+from agent_runtime.model.iterate import Iterate
+from agent_runtime.model.settings import Settings
+from agent_runtime.recovery.attempt import Attempt, spawn
+from agent_runtime.recovery.core import Core
+from agent_runtime.recovery.crossover import blended, cross_over
+from agent_runtime.recovery.improve import Improver
+from agent_runtime.recovery.scout import Scout
+from agent_runtime.recovery.whole import WholeModel
+
+CORE_BLOCKS, CORE_BLOCKS_A_ROW = 2000, 10
+WIDENING = 4
+LARGEST_CORE = 40_000  # of a model that already has a solution
+SMALL_NONZEROS = 100_000  # up to here, HiGHS may well settle the whole model quickly
+HUGE_NONZEROS = 10_000_000  # from here, it has no hope of improving on a solution
+PRICING_ROUNDS = 10
+POLL_SECONDS, GRACE_SECONDS = 0.02, 0.25
+
+
+class Recovery:
+    """Turns iterates into verified solutions, which go to the incumbent."""
+
+    def __init__(self, decomposition: Decomposition, settings: Settings, incumbent: Incumbent) -> None:
+        self.decomposition = decomposition
+        self.settings = settings
+        self.incumbent = incumbent
+        self.message: str | None = None  # why there is no solution, and what to use
+        self._seeds = np.random.default_rng(settings.seed)
+
+    def run(
+        self,
+        iterate: Iterate | None,
+        prices: Floats,
+        *,
+        final: bool,
+        deadline: float | None,
+        stop: threading.Event,
+    ) -> None:
+        """Try briefly, or if `final` until the gap is met or stops closing. Raises `NoOptimum`.
+
+        `deadline` is a value of `time.monotonic`. It and `stop` end the call at once, whatever it is doing.
+        """
+        if self.incumbent.solved:
+            return
+        if self.settings.rounding == "nearest":
+            self._offer_nearest(iterate)
+            return
+        rng, repeatable = self._seeds.spawn(1)[0], self.settings.repeatable
+        attempt = Attempt(self.incumbent, rng, final=final, repeatable=repeatable, deadline=deadline)
+        work = spawn(lambda: _recover(attempt, iterate, prices))
+        try:
+            while not (work.done() or stop.is_set() or attempt.over):
+                wait([work], POLL_SECONDS)
+            attempt.cancel()
+            if not self.incumbent.solved:
+                wait([work], GRACE_SECONDS)
+        finally:
+            attempt.close()
+        if work.done():
+            work.result()
+        self.message = None if self.incumbent.best else _advice(attempt, stop.is_set())
+
+    def _offer_nearest(self, iterate: Iterate | None) -> None:
+        if iterate is None:
+            self.message = "the agents gave no point to round; allow more time or epochs"
+        else:
+            fault = self.incumbent.offer(iterate.x, "nearest").fault
+            self.message = (
+                f"each agent's own rounding is not feasible: {fault}; "
+                'use rounding = "repair", or with uzawa a tightening'
+            )
+        if self.incumbent.best is not None:
+            self.message = None
+
+
+def _advice(attempt: Attempt, stopped: bool) -> str:
+    fault = f" (in the last point tried, {attempt.fault})" if attempt.fault else ""
+    if stopped:
+        return f"the run was stopped before a solution was found{fault}"
+    if not attempt.seconds_left:
+        return f"time ran out before a solution was found{fault}; raise the time limit"
+    return (
+        f"no solution was found, and none was ruled out{fault}; "
+        "give a time limit to search for longer, or loosen the coupling rows"
+    )
+
+
+def _recover(attempt: Attempt, iterate: Iterate | None, prices: Floats) -> None:
+    improver = None
+    if iterate is not None:
+        attempt.offer(iterate.x, "rounding")
+        improver = _search_cores(attempt, iterate, prices)
+    if attempt.final and not attempt.over:
+        _last_resort(attempt, improver)
+
+
+def _search_cores(attempt: Attempt, iterate: Iterate, prices: Floats) -> Improver | None:
+    """Work on ever wider cores. Returns the searches of the last."""
+    whole, improver = attempt.decomposition, None
+    size = max(CORE_BLOCKS, CORE_BLOCKS_A_ROW * len(whole.lower))
+    small = whole.problem.A.nnz <= SMALL_NONZEROS
+    while not attempt.over:
+        core = Core(attempt, iterate, prices, size)
+        reachable = attempt.meets_gap(_to_vertex(core))
+        improver = Improver(core)
+        if attempt.over:
+            break
+        if attempt.final or reachable:
+            improver.swap(patience=3, worthwhile=0.05)
+        elif attempt.incumbent.best is None:
+            improver.swap(patience=2, worthwhile=math.inf)
+        if not attempt.final:
+            if reachable or attempt.incumbent.best is None:
+                improver.repair(turns=1)
+            break
+        improver.repair(turns=2 if small else 4)
+        improver.improve(patience=4 if small else 16, worthwhile=0.05 if small else 0.02)
+        size *= WIDENING
+        if core.complete or (size > LARGEST_CORE and attempt.incumbent.best is not None):
+            break
+    return improver
+
+
+def _to_vertex(core: Core) -> float:
+    """Crossover, with more plans for as long as the pool cannot meet the rows. Returns the LP's value."""
+    attempt = core.attempt
+    if not len(core.lower) or attempt.over:
+        return math.inf
+    value, prices = cross_over(core)
+    if value == math.inf and attempt.final and not core.smooth and not attempt.over:
+        scout = Scout(core)
+        for _ in range(PRICING_ROUNDS):
+            if value < math.inf or not scout.at(prices, attempt.rng):
+                break
+            value, prices = cross_over(core)
+    core.offer(blended(core), "crossover")
+    return value
+
+
+def _last_resort(attempt: Attempt, improver: Improver | None) -> None:
+    """The whole model, with the searches going on beside it unless the run must repeat exactly."""
+    if attempt.incumbent.best is None or attempt.decomposition.problem.A.nnz < HUGE_NONZEROS:
+        whole = spawn(WholeModel(attempt).solve)
+        if improver is not None and not attempt.repeatable:
+            improver.improve(patience=math.inf, worthwhile=math.inf, beside=whole)
+        whole.result()
+    elif improver is not None and attempt.deadline is not None:
+        improver.improve(patience=math.inf, worthwhile=math.inf)

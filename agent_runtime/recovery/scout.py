@@ -1,0 +1,71 @@
+"""More plans for a few of the core's blocks, from their oracles."""
+
+import numpy as np
+
+from agent_runtime.model.arrays import Bools, Floats, Ints, segment_sums
+from agent_runtime.oracles import Oracle
+from agent_runtime.recovery.core import Core
+from agent_runtime.recovery.swaps import Strain
+
+SLOW_CALLS = 40  # in a round, of oracles that take one block at a time
+MOST_PLANS = 30_000
+
+
+class Scout:
+    """Each method prices the blocks once, adds the plans to the core's pool, and returns how many are new."""
+
+    def __init__(self, core: Core) -> None:
+        self.core = core
+        self.blocks = blocks = core.blocks
+        self.oracle = Oracle(blocks)
+        self.useful = segment_sums(core.coupled & ~blocks.plain, blocks.column_start) > 0
+        self.slow = np.isin(self.oracle.kinds, [Oracle.KINDS.index("highs"), Oracle.KINDS.index("user")])
+        regrets = core.pool.regrets(core.prices)
+        typical = np.quantile(regrets[regrets > 0], 0.25) if np.any(regrets > 0) else 1.0
+        self.noise = np.full(len(blocks), typical)
+
+    def at(self, prices: Floats, rng: np.random.Generator) -> int:
+        """The best plans at these prices."""
+        return int(self._price(prices @ self.blocks.usage, self._choose(self.useful, rng)).sum())
+
+    def near_best(self, rng: np.random.Generator) -> int:
+        """The best plans under noise, which grows for a block until it shakes out new ones."""
+        blocks, chosen = self.blocks, self._choose(self.useful, rng)
+        noise = self.noise[blocks.block_of] * rng.standard_normal(len(blocks.cost))
+        noise *= self.core.coupled / np.maximum(blocks.upper - blocks.lower, 1.0)
+        new = self._price(self.core.prices @ blocks.usage + noise, chosen)
+        self.noise[chosen] = np.minimum(self.noise[chosen] * np.where(new, 0.9, 1.6), 1e3 * self.noise.min())
+        return int(new.sum())
+
+    def relief(self, strain: Strain, rng: np.random.Generator) -> int:
+        """Each block's best reply to all the others: it pays for the rows that it would break."""
+        core, blocks = self.core, self.blocks
+        entries = blocks.usage.tocoo()
+        row, column, size = entries.row, entries.col, entries.data
+        block = blocks.block_of[column].astype(np.int64)
+        pair = np.unique(block * len(core.lower) + row, return_inverse=True)[1]
+        own = np.bincount(pair, size * strain.x[column])[pair]
+        others = (blocks.usage @ strain.x)[row] - own
+
+        def beyond(used: Floats) -> Floats:
+            return np.maximum(np.maximum(used - core.upper[row], core.lower[row] - used), 0.0)
+
+        weights = strain.weights * rng.uniform(0.5, 2.0, len(strain.weights))
+        charge = np.bincount(column, weights[row] * (beyond(others + size) - beyond(others)), len(strain.x))
+        at_fault = np.bincount(block, core.broken(strain.x)[row] * np.abs(own), len(blocks)) > 0
+        return int(self._price(charge, self._choose(at_fault, rng)).sum())
+
+    def _choose(self, urgent: Bools, rng: np.random.Generator) -> Ints:
+        """All the blocks with fast oracles, and a few of the others, `urgent` ones first."""
+        slow = np.flatnonzero(self.useful & self.slow)
+        slow = slow[np.argsort(rng.random(len(slow)) - urgent[slow])[:SLOW_CALLS]]
+        return np.union1d(np.flatnonzero(self.useful & ~self.slow), slow)
+
+    def _price(self, charge: Floats, chosen: Ints) -> Bools:
+        core, known = self.core, len(self.core.pool)
+        if not len(chosen) or known > MOST_PLANS + len(self.blocks) or core.attempt.over:
+            return np.zeros(len(chosen), dtype=bool)
+        seconds = None if core.attempt.repeatable else 0.5
+        priced = self.oracle.minimise(self.blocks.cost + charge, chosen, gap=1e-3, seconds=seconds)
+        core.pool, numbers = core.pool.with_plans(chosen, priced.x)
+        return numbers >= known

@@ -1,0 +1,10 @@
+"""The features of model files that are beyond a mixed-integer linear program, and what to say of each."""
+
+QUADRATIC = "quadratic terms are not supported; the objective and the rows must be linear"
+CONIC = "conic (quadratic) constraints are not supported; the rows must be linear"
+SOS = "SOS constraints (special ordered sets) are not supported; model them with binary variables"
+INDICATOR = "indicator constraints are not supported; write them as big-M rows"
+SEMI = "semi-continuous and semi-integer variables are not supported; model each with a binary variable"
+GENERAL = "general and piecewise-linear constraints are not supported; write them as linear rows"
+LAZY = "lazy constraints and user cuts are not supported; list them with the other rows"
+OBJECTIVES = "several objectives are not supported; combine them into one"

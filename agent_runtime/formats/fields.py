@@ -1,0 +1,177 @@
+"""Lines of blank-separated fields, read and written an array at a time."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent_runtime.formats.name_table import NameTable, Strings, letters
+from agent_runtime.formats.text import PathLike
+from agent_runtime.model.arrays import Bools, Floats, Ints
+from agent_runtime.model.errors import InputError
+
+NAME_LIMIT = 1024  # bytes
+BATCH = 1 << 15  # lines written at a time
+
+_KEEP = np.array([(1 << 8 * count) - 1 for count in range(9)], dtype="<u8")
+
+
+class LineError(InputError):
+    """A fault at a known line, whose text is `line`."""
+
+    def __init__(self, message: str, line: bytes = b"") -> None:
+        super().__init__(message)
+        self.line = line
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Some of the lines in one piece of a file. Line i has the fields `first[i]` to `first[i] + count[i]`."""
+
+    path: PathLike
+    text: bytes
+    start: Ints  # of each field of the piece, in `text`
+    end: Ints
+    first: Ints
+    count: Ints
+    number: Ints  # of each line, in the file
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def __getitem__(self, chosen: slice | Ints | Bools) -> "Lines":
+        return replace(self, first=self.first[chosen], count=self.count[chosen], number=self.number[chosen])
+
+    def words(self, line: int) -> list[str]:
+        """The fields of one line."""
+        return [self.word(field) for field in range(self.first[line], self.first[line] + self.count[line])]
+
+    def word(self, field: int) -> str:
+        """One field."""
+        return self.text[self.start[field] : self.end[field]].decode()
+
+    def initials(self, fields: Ints | slice) -> NDArray[np.uint8]:
+        """The first byte of each field."""
+        return np.frombuffer(self.text, dtype=np.uint8)[self.start[fields]]
+
+    def indented(self) -> Bools:
+        """Which lines begin with a blank."""
+        return np.frombuffer(self.text, dtype=np.uint8)[self.start[self.first] - 1] != ord("\n")
+
+    def strings(self, fields: Ints, most: int | None = None) -> Strings:
+        """The text of each field, or its first `most` bytes."""
+        start = self.start[fields]
+        length = self.end[fields] - start
+        if most is not None:
+            length = np.minimum(length, most)
+        longest = int(length.max(initial=1))
+        if longest > NAME_LIMIT:
+            self.refuse(fields, length > NAME_LIMIT, f"{{}} is over the limit of {NAME_LIMIT} bytes")
+        # A view with an 8-byte word at every offset copies eight letters at a time.
+        window: NDArray[Any] = np.ndarray((len(self.text) - 7,), "<u8", self.text, strides=(1,))
+        words = np.empty((len(start), -(-longest // 8)), dtype="<u8")
+        for k in range(words.shape[1]):
+            np.bitwise_and(window[start + 8 * k], _KEEP.take(length - 8 * k, mode="clip"), out=words[:, k])
+        return words.view(f"S{8 * words.shape[1]}")[:, 0]
+
+    def numbers(self, fields: Ints) -> Floats:
+        """The value of each field. Infinity is a number; NaN is not."""
+        strings = self.strings(fields)
+        first = NameTable(strings).first  # models repeat few values, and parsing is the slow part
+        distinct = np.flatnonzero(first == np.arange(len(first)))
+        values = np.empty(len(strings))
+        values[distinct] = _parsed(strings[distinct])
+        values = values[first]
+        self.refuse(fields, np.isnan(values), "{} is not a number; write one such as 12, -0.5 or 1e-3")
+        return values
+
+    def positions(self, fields: Ints, find: Callable[[Strings], Ints], unknown: str) -> Ints:
+        """Look each field up. `unknown` is the message for one that is not found."""
+        found = find(self.strings(fields))
+        self.refuse(fields, found < 0, unknown)
+        return found
+
+    def refuse(self, fields: Ints, bad: Bools, message: str) -> None:
+        """Raise for the first bad field, if there is one. It replaces `{}` in the message."""
+        if bad.any():
+            field = int(fields[bad].min())
+            line = int(np.searchsorted(self.first, field, side="right")) - 1
+            raise self.error(line, message.replace("{}", quoted(self.word(field))))
+
+    def error(self, line: int, message: str) -> LineError:
+        """An error that names the file and the line."""
+        start = int(self.start[self.first[line]])
+        text = self.text[self.text.rfind(b"\n", 0, start) + 1 : self.text.find(b"\n", start)]
+        return LineError(f"{self.path}, line {self.number[line]}: {message}", text)
+
+
+def split(path: PathLike, pieces: Iterable[bytes], line: int = 1) -> Iterator[Lines]:
+    """The lines that are not blank, piece by piece. The first piece begins at `line`."""
+    for piece in pieces:
+        text = b"".join([b"\n", piece, b"\n", bytes(NAME_LIMIT + 8)])
+        data = np.frombuffer(text, dtype=np.uint8, count=len(piece) + 2)
+        filled = data > ord(" ")
+        edges = np.flatnonzero(filled[1:] != filled[:-1])
+        start, end = edges[0::2] + 1, edges[1::2] + 1
+        first = np.searchsorted(start, np.flatnonzero(data == ord("\n")))
+        count = np.diff(first)
+        used = np.flatnonzero(count)
+        yield Lines(path, text, start, end, first[used], count[used], used + line)
+        line += len(count) - 1
+
+
+def quoted(word: str) -> str:
+    """A piece of a file, fit for a one-line message."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in word[:80])
+    return f"'{shown}...'" if len(word) > 80 else f"'{shown}'"
+
+
+def repeated(positions: Ints, seen: Bools) -> Bools:
+    """Which positions were seen before, or come earlier in the array. Marks them all as seen."""
+    again = seen[positions]
+    order = np.argsort(positions, kind="stable")
+    again[order[1:]] |= positions[order[1:]] == positions[order[:-1]]
+    seen[positions] = True
+    return again
+
+
+def spelled(values: Floats) -> Strings:
+    """The shortest text that reads back as each value exactly."""
+    distinct, which = np.unique(values + 0.0, return_inverse=True)  # the sum turns -0 into 0
+    return np.array([repr(value).removesuffix(".0") for value in distinct.tolist()], dtype="S")[which]
+
+
+def side_by_side(*columns: Strings | bytes) -> bytes:
+    """A line for each position of the arrays, made of the columns' strings with nothing between them."""
+    arrays = np.broadcast_arrays(*map(np.asarray, (*columns, b"\n")))
+    table = np.empty(len(arrays[0]), dtype=[("", array.dtype) for array in arrays])
+    for name, array in zip(table.dtype.names or (), arrays, strict=True):
+        table[name] = array
+    return table.tobytes().translate(None, b"\0")
+
+
+def batches(positions: Ints) -> Iterator[Ints]:
+    """The positions, few enough at a time that their lines take little memory."""
+    return (positions[i : i + BATCH] for i in range(0, len(positions), BATCH))
+
+
+def _parsed(strings: Strings) -> Floats:
+    """NaN for what is not a number."""
+    text = letters(strings)
+    text[(text == ord("D")) | (text == ord("d"))] = ord("e")  # Fortran's exponent
+    text[text == ord("_")] = ord("?")  # Python alone reads 1_000
+    strings = text.view(strings.dtype)[:, 0]
+    try:
+        with np.errstate(over="ignore"):
+            return strings.astype(np.float64)
+    except ValueError:
+        return np.array([_number_or_nan(string) for string in strings.tolist()])
+
+
+def _number_or_nan(string: bytes) -> float:
+    try:
+        return float(string)
+    except ValueError:
+        return np.nan

@@ -1,0 +1,188 @@
+"""Walk through an MPS file's sections, and hand each one's lines to the part that reads them."""
+
+import re
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from agent_runtime.formats import features, text
+from agent_runtime.formats.fields import LineError, Lines, quoted, split
+from agent_runtime.formats.mps.sections import INNER_BLANK, Bounds, Columns, Limits, Rows
+from agent_runtime.formats.name_table import is_among
+from agent_runtime.model.arrays import Ints
+from agent_runtime.model.errors import InputError
+from agent_runtime.model.problem import Problem
+
+_REFUSED = {
+    **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"], features.QUADRATIC),
+    **dict.fromkeys(["SOS", "SETS"], features.SOS),
+    **dict.fromkeys(["GENCONS", "PWLOBJ", "PWLNAM", "PWLCON"], features.GENERAL),
+    **dict.fromkeys(["LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"], features.LAZY),
+    "CSECTION": features.CONIC,
+    "INDICATORS": features.INDICATOR,
+}
+_ALIASES = {"OBJSENS": "OBJSENSE"}
+_SECTIONS = ["NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"]
+_KEYWORDS = [word.encode() for word in (*_SECTIONS, *_ALIASES, *_REFUSED)]
+_SENSES = {
+    "MAX": True,
+    "MAXIMIZE": True,
+    "MAXIMISE": True,
+    "MIN": False,
+    "MINIMIZE": False,
+    "MINIMISE": False,
+}
+_PULP_MAXIMIZE = re.compile(rb"^\*SENSE:Maximize", re.MULTILINE | re.IGNORECASE)
+_FIXED_NAMES = (slice(4, 12), slice(14, 22), slice(39, 47))
+_FIXED_GAPS = (slice(0, 1), slice(3, 4), slice(12, 14), slice(22, 24), slice(37, 39), slice(47, 49))
+
+
+def read_mps(path: text.PathLike) -> Problem:
+    """Fields are split at blanks. If that fails at a line whose fixed fields hold blanks, by position."""
+    try:
+        return _Reader(path).read(text.read_pieces(path))
+    except LineError as error:
+        if _fixed_line(error.line) == error.line:
+            raise
+        as_free = error
+    try:
+        pieces = (b"\n".join(map(_fixed_line, piece.split(b"\n"))) for piece in text.read_pieces(path))
+        return _Reader(path).read(pieces)
+    except LineError as error:
+        raise (as_free if error.line == _fixed_line(as_free.line) else error) from None
+
+
+def _fixed_line(raw: bytes) -> bytes:
+    """If the line keeps to the fixed fields, protect the blanks inside its names."""
+    line = raw.decode()
+    if any(line[gap].strip() for gap in _FIXED_GAPS):
+        return raw
+    for field in _FIXED_NAMES:
+        name = line[field].strip()
+        if " " in name:
+            protected = line[field].replace(name, name.replace(" ", INNER_BLANK))
+            line = line[: field.start] + protected + line[field.stop :]
+    return line.encode()
+
+
+class _Reader:
+    def __init__(self, path: text.PathLike) -> None:
+        self.path = path
+        self.name = text.stem(path)
+        self.maximize: bool | None = None
+        self.pulp_maximize = False
+        self.section = "NAME"
+        self.met: set[str] = set()
+        self.rows = Rows(path)
+        self.columns = Columns(self.rows)
+        self.limits = Limits(self.rows)
+        self.bounds = Bounds(self.columns)
+
+    def read(self, pieces: Iterable[bytes]) -> Problem:
+        for lines in split(self.path, pieces):
+            if "ROWS" not in self.met and _PULP_MAXIMIZE.search(lines.text):
+                self.pulp_maximize = True  # PuLP gives the sense only in a comment
+            lines = lines[(lines.initials(lines.first) != ord("*")) | lines.indented()]
+            edges = [*self._headers(lines).tolist(), len(lines)]
+            self._data(lines[: edges[0]])
+            for header, following in pairwise(edges):
+                is_header = self._header(lines[header : header + 1])
+                self._data(lines[header + is_header : following])
+        if self.section != "ENDATA":
+            raise InputError(f"{self.path}: there is no ENDATA line, so the file is cut off; write it again")
+        return self._problem()
+
+    def _headers(self, lines: Lines) -> Ints:
+        """The lines that may open a section."""
+        maybe = np.flatnonzero((lines.count == 1) | ~lines.indented() | ("ROWS" not in self.met))
+        return maybe[is_among(lines.strings(lines.first[maybe], most=16), _KEYWORDS)]
+
+    def _header(self, line: Lines) -> bool:
+        """Open the section, unless the line is data that only begins with a section's name."""
+        keyword, *rest = line.words(0)
+        keyword = _ALIASES.get(keyword.upper(), keyword.upper())
+        if rest and "ROWS" in self.met:
+            opens = len(rest) == 1 and keyword != self.section
+            if line.indented()[0] or not (opens or keyword == "CSECTION"):
+                return False
+        if self.section == "ENDATA" and keyword != "ENDATA":
+            raise line.error(
+                0, _REFUSED.get(keyword, "the model goes on after ENDATA; keep one model a file")
+            )
+        self._enter(keyword, line)
+        if keyword == "NAME" and rest:
+            self.name = rest[0].replace(INNER_BLANK, " ")
+        elif keyword in ("OBJSENSE", "OBJNAME") and rest:
+            self._setting(line, rest[0])
+        return True
+
+    def _enter(self, section: str, line: Lines) -> None:
+        needs = {"COLUMNS": "ROWS", **dict.fromkeys(["RHS", "RANGES", "BOUNDS", "ENDATA"], "COLUMNS")}
+        if section in needs and needs[section] not in self.met:
+            raise line.error(0, f"{section} needs a {needs[section]} section before it")
+        if section in ("ROWS", "COLUMNS") and section in self.met:
+            raise line.error(0, f"this is a second {section} section; join the two")
+        if section == "OBJNAME" and "COLUMNS" in self.met:
+            raise line.error(0, "OBJNAME must come before COLUMNS")
+        if section == "COLUMNS":
+            self.rows.close()
+            self.limits.open()
+        if self.section == "COLUMNS":
+            self.columns.close()
+            self.bounds.open()
+        self.section = section
+        self.met.add(section)
+
+    def _data(self, lines: Lines) -> None:
+        if not len(lines) or self.section == "ENDATA":
+            return
+        if self.section in _REFUSED:
+            raise lines.error(0, _REFUSED[self.section])
+        if self.section == "NAME":
+            raise lines.error(
+                0, f"expected NAME or ROWS, not {quoted(lines.words(0)[0])}; is this an MPS file?"
+            )
+        if self.section in ("OBJSENSE", "OBJNAME"):
+            for line in range(len(lines)):
+                self._setting(lines[line : line + 1], lines.words(line)[0])
+            return
+        readers: dict[str, Callable[[Lines], None]] = {
+            "ROWS": self.rows.add,
+            "COLUMNS": self.columns.add,
+            "RHS": self.limits.add_sides,
+            "RANGES": self.limits.add_ranges,
+            "BOUNDS": self.bounds.add,
+        }
+        try:
+            readers[self.section](lines)
+        except LineError as error:
+            if lines.text.count(b"\n") > 2:  # only a last line with no line end is a piece by itself
+                raise
+            raise LineError(f"{error} (the file ends here, with no ENDATA: it is cut off)") from None
+
+    def _setting(self, line: Lines, value: str) -> None:
+        if self.section == "OBJNAME":
+            self.rows.objective_name = value
+        elif value.upper() in _SENSES:
+            self.maximize = _SENSES[value.upper()]
+        else:
+            raise line.error(0, f"OBJSENSE must be MIN or MAX, not {quoted(value)}")
+
+    def _problem(self) -> Problem:
+        cost, matrix = self.columns.cost_and_matrix()
+        bounds = self.bounds.result()
+        try:
+            return Problem(
+                cost,
+                integrality=self.columns.integer,
+                bounds=bounds,
+                constraints=(matrix, *self.limits.result()),
+                maximize=self.pulp_maximize if self.maximize is None else self.maximize,
+                offset=self.limits.offset(),
+                names=self.columns.names,
+                row_names=self.rows.names,
+                name=self.name,
+            )
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None

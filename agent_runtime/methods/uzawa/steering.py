@@ -8,7 +8,15 @@ import numpy as np
 from agent_runtime.methods.protocol import Barrier, Data, Directive, DualStep, Recover, Steering, Steps
 from agent_runtime.methods.uzawa import report, theory
 from agent_runtime.methods.uzawa.dual import project_on_ball
-from agent_runtime.methods.uzawa.survey import Survey, probe, run_survey, total, total_rows, worth
+from agent_runtime.methods.uzawa.survey import (
+    Survey,
+    probe,
+    find_slater,
+    measure_extent,
+    total,
+    total_rows,
+    worth,
+)
 from agent_runtime.methods.uzawa.tuning import USUAL_GAP, Tuning
 from agent_runtime.methods.uzawa.watch import Watch
 from agent_runtime.model.arrays import Floats
@@ -60,6 +68,7 @@ class UzawaSteering(Steering):
         parameters = self.tuning.parameters(self.settings)
         for message in report.warnings(self.decomposition, self.settings, survey, parameters, self.norm):
             self._warn(message)
+        self.watch.restart(self.epochs)  # an agent may be back at an older iterate
         self._last_usage, misses = None, []
         while True:
             checking = self.epochs % CHECK_EVERY == 0
@@ -88,8 +97,6 @@ class UzawaSteering(Steering):
         self.survey, self.rho, self.epochs = Survey(**saved["survey"]), saved["rho"], saved["epochs"]
         self.tuning, self.watch = Tuning(**saved["tuning"]), Watch(**saved["watch"])
         self.observed_ticks, self.relaxed_objective = saved["observed_ticks"], saved["relaxed_objective"]
-        self.watch.restart(self.epochs)  # the gap, which is its unit, may be another now
-        self.has_iterate = True
 
     def summary(self) -> Data:
         parameters = self.tuning.parameters(self.settings)
@@ -101,8 +108,10 @@ class UzawaSteering(Steering):
 
     def _begin(self) -> Steps[Survey]:
         whole = self.decomposition
-        survey = yield from run_survey(whole, self.settings.tightening)
-        self.survey, self.rho, self.has_iterate = survey, survey.rho, True
+        survey = yield from measure_extent(whole, with_rho=self.settings.tightening == "paper")
+        self.has_iterate = True
+        survey = yield from find_slater(whole, survey, self.settings)
+        self.survey, self.rho = survey, survey.rho
         self.tuning = Tuning.first(self.settings, survey.cost_range, survey.radius, self.norm)
         # λ(0) must be in M, whatever a warm start brought.
         signed = np.where(np.isfinite(np.where(self.prices > 0, whole.upper, whole.lower)), self.prices, 0.0)
@@ -117,6 +126,7 @@ class UzawaSteering(Steering):
         if checking:
             data |= {"bound": True, "round": True} if self._rounding_due else {"bound": True}
         barrier = yield Directive("descend", prices, self.settings.barrier_ticks, data)
+        self.has_iterate = True
 
         cost, distance = total(barrier, "cost"), math.sqrt(total(barrier, "moved"))
         self.relaxed_objective = whole.sign * (cost + whole.offset)

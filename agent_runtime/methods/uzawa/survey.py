@@ -12,6 +12,7 @@ from agent_runtime.model.arrays import Floats
 from agent_runtime.model.decomposition import Decomposition
 from agent_runtime.model.errors import InputError, NoOptimum
 from agent_runtime.model.names import listed
+from agent_runtime.model.settings import Settings
 from agent_runtime.model.verify import TOLERANCE
 from agent_runtime.oracles import highs_model
 
@@ -43,16 +44,6 @@ class Survey:
         )
 
 
-def run_survey(whole: Decomposition, tightening: str) -> Steps[Survey]:
-    """Raises `InputError` for an unbounded block or too tight a ρ, and `NoOptimum` on a proof."""
-    survey = yield from _measure_extent(whole, with_rho=tightening == "paper")
-    # Equality rows rule out a Slater point, but the search also shows whether ρ leaves anything feasible.
-    if len(whole.lower) and ((whole.lower < whole.upper).all() or survey.rho.any()):
-        each, most, share = EFFORT[tightening]
-        survey = yield from _find_slater(whole, survey, min(10 + each * len(whole.lower), most), share)
-    return survey
-
-
 def total(barrier: Barrier, name: str) -> float:
     """The sum of one figure over the agents."""
     return sum([contribution.data[name] for contribution in barrier.contributions])
@@ -68,9 +59,10 @@ def worth(prices: Floats, lower: Floats, upper: Floats) -> float:
     return float(prices @ np.where(prices > 0, upper, np.where(prices < 0, lower, 0.0)))
 
 
-def _measure_extent(whole: Decomposition, *, with_rho: bool) -> Steps[Survey]:
+def measure_extent(whole: Decomposition, *, with_rho: bool) -> Steps[Survey]:
+    """The survey but for the Slater point, in one epoch. Raises `InputError` for an unbounded block."""
     rho = np.zeros(len(whole.lower))
-    barrier = yield Directive("extent", rho, data={"usage": with_rho})
+    barrier = yield Directive("extent", rho, data={"usage": with_rho, "iterating": False})
     answers = [contribution.data for contribution in barrier.contributions]
     for answer in answers:
         if "unbounded" in answer:
@@ -90,12 +82,17 @@ def _measure_extent(whole: Decomposition, *, with_rho: bool) -> Steps[Survey]:
     )
 
 
-def _find_slater(whole: Decomposition, survey: Survey, rounds: int, share: float) -> Steps[Survey]:
+def find_slater(whole: Decomposition, survey: Survey, settings: Settings) -> Steps[Survey]:
     """Column generation for the point with the most slack in its tightest row, an epoch a column.
 
-    It stops once the slack is a `share` of the most that there can be, or that most is nothing.
+    Raises `NoOptimum` if no point meets the rows, and `InputError` if none does once they are tightened.
     """
     rho = survey.rho
+    # Equality rows rule out a Slater point, but the search also shows whether ρ leaves anything feasible.
+    if not len(rho) or ((whole.lower == whole.upper).any() and not rho.any()):
+        return survey
+    each, rounds, share = EFFORT[settings.tightening]
+    rounds = min(10 + each * len(rho), rounds, 1 + (settings.max_epochs or 2 * rounds) // 2)
     lower, upper = whole.lower + rho, whole.upper - rho
     if rho[lower > upper].any():
         raise _too_tight(whole, np.where(lower > upper, rho, 0.0))
@@ -124,7 +121,7 @@ def _find_slater(whole: Decomposition, survey: Survey, rounds: int, share: float
 
 def probe(whole: Decomposition, rho: Floats, direction: Floats) -> Steps[Barrier]:
     """An epoch that minimises direction·Az over Z. Raises if that is still more than the limits are worth."""
-    barrier = yield Directive("extreme", direction)
+    barrier = yield Directive("extreme", direction, data={"iterating": False})
     least = total(barrier, "least")
     limits = np.where(direction > 0, whole.upper, np.where(direction < 0, whole.lower, 0.0))
     sizes = np.abs(direction)

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 
 class InputError(ValueError):
@@ -14,7 +14,12 @@ class InputWarning(UserWarning):
 
 
 class RunError(RuntimeError):
-    """The run broke: a host or an agent is lost for good, or could not be started."""
+    """The run broke: a host or an agent is lost for good, or could not be started.
+
+    `result` is the `Result` as far as the run got, with the best solution so far.
+    """
+
+    result: Any = None
 
 
 class NoOptimum(Exception):

@@ -29,6 +29,10 @@ class Progress:
     notices: tuple[str, ...] = ()  # warnings and faults since the last call
 
 
+def _nothing() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """The end of a run. Figures are in the model's own sense and units; None is not known.
@@ -49,51 +53,54 @@ class Result:
     method: str
     epochs: int = 0
     seconds: float
-    blocks: int
-    coupling_rows: int
+    blocks: int | None = None
+    coupling_rows: int | None = None
     found_by: str | None = None
     bound_by: str | None = None
     whole_model: bool = False  # whether recovery's last resort, HiGHS on the whole model, was used
     name: str
-    maximize: bool
+    maximize: bool | None = None
     target_gap: float
     primal_agents: int = 0
     dual_agents: int = 0
-    simulated: bool = False  # if so, `seconds` is virtual
+    simulated: bool = False
     warnings: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)  # the method's own figures
     runtime: dict[str, Any] = field(default_factory=dict)  # times, restarts and message counts
     application: dict[str, Any] | None = None
 
+    history: list[dict[str, Any]] = field(default_factory=list, repr=False)  # bound and objective over time
     x: Floats | None = field(default=None, repr=False)
     prices: Floats | None = field(default=None, repr=False)
-    problem: Problem = field(repr=False)
-    coupling: Ints = field(repr=False)  # the model's number of each coupling row
-    column_blocks: Ints = field(repr=False)
+    problem: Problem | None = field(default=None, repr=False)  # None if the run ended while it was read
+    coupling: Ints = field(default_factory=_nothing, repr=False)  # the model's number of each coupling row
+    column_blocks: Ints = field(default_factory=_nothing, repr=False)
 
     @cached_property
     def values(self) -> dict[str, float]:
         """The solution by variable name."""
-        return dict(zip(self.problem.names, self._solution().tolist(), strict=True))
+        problem, x = self._solution()
+        return dict(zip(problem.names, x.tolist(), strict=True))
 
     @cached_property
     def prices_by_name(self) -> dict[str, float]:
         """The price of each coupling row by its name; empty when there are none."""
-        if self.prices is None:
+        if self.prices is None or self.problem is None:
             return {}
-        names = (self.problem.row_names[row] for row in self.coupling)
+        names = [self.problem.row_names[row] for row in self.coupling]
         return dict(zip(names, self.prices.tolist(), strict=True))
 
     def block(self, block: int | str) -> Floats:
         """The solution's values of one block's variables, in the model's order."""
-        return self._solution()[np.flatnonzero(self.column_blocks == self.problem.block_number(block))]
+        problem, x = self._solution()
+        return x[self.column_blocks == problem.block_number(block)]
 
     def to_json(self) -> dict[str, Any]:
         """The contents of result.json."""
         shown = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
         return {"format": RESULT_FORMAT, **shown}
 
-    def _solution(self) -> Floats:
-        if self.x is None:
+    def _solution(self) -> tuple[Problem, Floats]:
+        if self.x is None or self.problem is None:
             raise InputError(f"the run has no solution: its status is '{self.status}'")
-        return self.x
+        return self.problem, self.x

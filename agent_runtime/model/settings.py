@@ -41,7 +41,7 @@ class Settings:
     start_timeout: float = setting(float, 60.0, above=0)
     agent_timeout: float = setting(float, 5.0, above=0)
     host_timeout: float = setting(float, 20.0, above=0)
-    max_restarts: int = setting(int, 3, least=0)
+    max_restarts: int = setting(int, 4, least=0)
 
     network: Network = field(default_factory=Network)
 

@@ -1,0 +1,41 @@
+"""Which blocks and rows each agent owns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from agent_runtime.agents.messages import Address
+from agent_runtime.model.arrays import Ints
+from agent_runtime.model.decomposition import Decomposition
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Primal agent i owns the blocks `block_cuts[i]:block_cuts[i + 1]`; dual agents own rows likewise."""
+
+    block_cuts: Ints
+    row_cuts: Ints
+
+    @classmethod
+    def of(cls, decomposition: Decomposition, primal: int, dual: int) -> "Layout":
+        """Shares of about equal size. There are never more agents than blocks, or than rows."""
+        blocks, rows = decomposition.blocks, len(decomposition.lower)
+        primal, dual = min(primal, len(blocks)), min(dual, rows)
+        size_before = blocks.column_start + blocks.local.indptr[blocks.row_start]
+        cuts = np.searchsorted(size_before, np.linspace(0, size_before[-1], primal + 1))
+        # Less its number, a cut may not fall or pass the spare blocks: then every agent has a block.
+        numbers = np.arange(primal + 1)
+        cuts = np.maximum.accumulate(np.clip(cuts - numbers, 0, len(blocks) - primal)) + numbers
+        return cls(cuts, np.arange(dual + 1) * rows // max(dual, 1))
+
+    @cached_property
+    def primals(self) -> list[Address]:
+        return [Address("primal", number) for number in range(len(self.block_cuts) - 1)]
+
+    @cached_property
+    def duals(self) -> list[Address]:
+        return [Address("dual", number) for number in range(len(self.row_cuts) - 1)]
+
+    def rows_of(self, dual: Address) -> slice:
+        return slice(int(self.row_cuts[dual.number]), int(self.row_cuts[dual.number + 1]))

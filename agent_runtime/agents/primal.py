@@ -1,0 +1,126 @@
+"""The primal agent: between two barriers it ticks at its own pace, always at the epoch's prices."""
+
+from dataclasses import dataclass
+
+from agent_runtime.agents.agent import Agent, version_of
+from agent_runtime.agents.messages import (
+    Address,
+    Call,
+    Collect,
+    Collected,
+    Message,
+    Order,
+    PeerBlock,
+    PrimalSetup,
+    Report,
+    Setup,
+)
+from agent_runtime.methods import method_named
+from agent_runtime.methods.nearest import round_nearest
+from agent_runtime.methods.protocol import Contribution, Directive
+from agent_runtime.model.settings import Settings
+
+
+@dataclass
+class _Epoch:
+    number: int
+    directive: Directive
+    ticks: int = 0
+    updates: int = 0
+    seconds: float = 0.0
+    contribution: Contribution | None = None
+    report: Report | None = None
+
+
+class PrimalAgent(Agent):
+    def __init__(self, address: Address) -> None:
+        super().__init__(address)
+        self.peers: dict[int, PeerBlock] = {}  # the newest block heard from each other primal agent
+        self._epoch: _Epoch | None = None
+        self._called = -1  # the last epoch whose barrier is known to be called
+        self._to_collect: int | None = None
+
+    def spent(self, seconds: float) -> None:
+        epoch = self._epoch
+        if epoch is None or epoch.report is not None:
+            return
+        epoch.seconds += seconds
+        if epoch.contribution is not None:
+            version = version_of(epoch.number, epoch.directive.prices)
+            epoch.report = Report(
+                epoch.number,
+                epoch.contribution,
+                epoch.ticks,
+                epoch.updates,
+                epoch.seconds,
+                version,
+                len(self.peers),
+            )
+            self._say(epoch.report)
+
+    def _set_up(self, setup: Setup) -> None:
+        assert isinstance(setup, PrimalSetup)
+        self._settings = Settings(**setup.settings)
+        self._newest = setup.epoch  # orders up to here were meant for the agent that this one replaces
+        self._blocks = setup.blocks
+        self._method = method_named(self._settings.method).primal(setup.blocks, self._settings, setup.start)
+
+    def _receive(self, message: Message) -> None:
+        epoch = self._epoch
+        if isinstance(message, Order):
+            if message.called:
+                self._called = max(self._called, message.epoch)
+            if message.epoch > self._newest:
+                self._newest, self._to_collect = message.epoch, None
+                self._epoch = _Epoch(message.epoch, message.directive)
+            elif epoch is not None and message.epoch == epoch.number and epoch.report is not None:
+                self._say(epoch.report)
+        elif isinstance(message, Call):
+            self._called = max(self._called, message.epoch)
+        elif isinstance(message, Collect):
+            # An iterate is as large as the blocks, so a repeat makes it again rather than keeping it.
+            if epoch is not None and message.epoch == epoch.number:
+                self._to_collect = message.epoch
+        elif isinstance(message, PeerBlock) and message.origin != self.address.number:
+            known = self.peers.get(message.origin)
+            if known is None or (message.epoch, message.tick) > (known.epoch, known.tick):
+                self.peers[message.origin] = message
+
+    def _busy(self) -> bool:
+        return self._to_collect is not None or (self._epoch is not None and self._epoch.contribution is None)
+
+    def _work(self, update: bool) -> float:
+        epoch = self._epoch
+        assert epoch is not None
+        if epoch.contribution is not None:
+            self._hand_in(epoch.number)
+            return 0.0
+        size = 0.0 if self._is_over(epoch) else self._tick(epoch, update)
+        if self._is_over(epoch):
+            epoch.contribution = self._method.contribute(epoch.directive)
+        return size
+
+    def _is_over(self, epoch: _Epoch) -> bool:
+        return epoch.ticks >= epoch.directive.ticks or (self._called >= epoch.number and epoch.updates > 0)
+
+    def _tick(self, epoch: _Epoch, update: bool) -> float:
+        epoch.ticks += 1
+        # The paper's Assumption 3: whatever the dice say, every epoch has an update.
+        last_chance = not epoch.updates and (
+            epoch.ticks == epoch.directive.ticks or self._called >= epoch.number
+        )
+        if not (update or last_chance):
+            return 1.0
+        size = self._method.tick(epoch.directive, epoch.updates)
+        epoch.updates += 1
+        if self._settings.exchange and epoch.directive.data.get("iterating", True):
+            point = self._method.iterate().point(self._blocks)
+            self._say(PeerBlock(epoch.number, self.address.number, epoch.ticks, point))
+        return size
+
+    def _hand_in(self, epoch: int) -> None:
+        self._to_collect = None
+        iterate = self._method.iterate()
+        nearest = self._settings.rounding == "nearest"
+        rounded = round_nearest(self._blocks, iterate.point(self._blocks)) if nearest else None
+        self._say(Collected(epoch, iterate, rounded))

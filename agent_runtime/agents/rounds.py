@@ -1,0 +1,105 @@
+"""One request to each of some agents, repeated until each has answered."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from agent_runtime.agents.messages import EVERY, PRIMALS, Address, Call, Message, Order, Outgoing
+from agent_runtime.model.network import Network
+
+
+@dataclass(frozen=True)
+class Patience:
+    """How long a silence may last before requests are repeated: `least`, or `share` of the wait so far."""
+
+    least: float = 1.0
+    share: float = 0.25
+
+    @classmethod
+    def under(cls, network: Network, agents: int) -> "Patience":
+        """Real links lose a message only when they reconnect. Scripted ones lose them all the time."""
+        links = (network, *network.link)
+        if not (network.partition or any(link.loss for link in links)):
+            return cls()
+        latency = max(link.latency_ms or 0.0 for link in links) / 1000
+        return cls(max(0.002, latency / 4, 5e-5 * agents), 0.02)
+
+
+@dataclass(eq=False)
+class Round:
+    """Only an agent's first answer of the wanted kind and epoch counts; all others change nothing."""
+
+    epoch: int
+    missing: dict[Address, Message]  # the request of each agent that has not answered
+    wanted: type[Message]
+    patience: Patience = field(default_factory=Patience)
+    shared: bool = False  # all requests are one message, so it is broadcast
+    answers: dict[Address, Any] = field(default_factory=dict)
+    answered_at: dict[Address, float] = field(default_factory=dict)
+    repeats: Counter[Address] = field(default_factory=Counter)
+    began: float = 0.0
+    _last_news: float = 0.0
+
+    @property
+    def repeat_at(self) -> float:
+        return self._last_news + max(
+            self.patience.least, self.patience.share * (self._last_news - self.began)
+        )
+
+    def open(self, now: float) -> list[Outgoing]:
+        self.began = self._last_news = now
+        if self.shared and self.missing:
+            address, request = next(iter(self.missing.items()))
+            return [(Address(address.role, EVERY), request)]
+        return list(self.missing.items())
+
+    def accept(self, sender: Address, message: Message, now: float) -> None:
+        if type(message) is self.wanted and message.epoch == self.epoch and sender in self.missing:
+            del self.missing[sender]
+            self.answers[sender] = message
+            self.answered_at[sender] = self._last_news = now
+
+    def on_ready(self, agent: Address) -> list[Outgoing]:
+        """A replacement is ready: it has not seen its request."""
+        return [(agent, self.missing[agent])] if agent in self.missing else []
+
+    def due(self, now: float) -> list[Outgoing]:
+        """What must be sent now, given what has been heard."""
+        if now < self.repeat_at:
+            return []
+        self._last_news = now
+        self.repeats.update(self.missing.keys())
+        return list(self.missing.items())
+
+
+class SetupRound(Round):
+    """The wait for agents to be ready. Each is sent its set-up when it joins, not when this opens."""
+
+    def open(self, now: float) -> list[Outgoing]:
+        super().open(now)
+        return []
+
+    def on_ready(self, agent: Address) -> list[Outgoing]:
+        self.missing.pop(agent, None)
+        return []
+
+
+@dataclass(eq=False)
+class BarrierRound(Round):
+    """An epoch's reports. Once one agent has made all its ticks, the others are called to the barrier."""
+
+    synchronous: bool = False
+    _called: bool = False
+
+    def due(self, now: float) -> list[Outgoing]:
+        # Until the call, the only reason to report is to have made the last tick.
+        if self.answers and not (self._called or self.synchronous):
+            self._called = True
+            order = next(iter(self.missing.values()))
+            assert isinstance(order, Order)
+            if order.directive.ticks > 1:
+                self.missing = dict.fromkeys(self.missing, replace(order, called=True))
+                call = Call(self.epoch)
+                few = len(self.missing) < len(self.answers)
+                return [(address, call) for address in (self.missing if few else [PRIMALS])]
+        return super().due(now)

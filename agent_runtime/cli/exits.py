@@ -1,0 +1,11 @@
+"""The exit codes."""
+
+from enum import IntEnum
+
+
+class Exit(IntEnum):
+    OK = 0
+    NO_SOLUTION = 1
+    BAD_INPUT = 2
+    BROKE = 3
+    INTERRUPTED = 130

@@ -1,0 +1,86 @@
+"""The INPUT argument that several commands share: a model, an application's file, or a configuration."""
+
+import argparse
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from agent_runtime.model.errors import InputError
+
+if TYPE_CHECKING:
+    from agent_runtime.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Inputs:
+    source: dict[str, Any]  # the [problem] table, with the flags applied
+    settings: dict[str, Any]  # what the configurations give
+    where: str
+
+    def problem(self) -> "Problem":
+        from agent_runtime.formats.source import problem_of
+
+        return problem_of(self.source, self.where)
+
+
+def add_input_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+    parser.add_argument(
+        "input",
+        metavar="INPUT",
+        nargs="?" if optional else None,
+        help="a model (.mps or .lp, plain or .gz), an application's own file, or a run configuration (.toml)",
+    )
+    parser.add_argument(
+        "--dec", metavar="FILE", help="the blocks (default: the .dec beside it, else detected)"
+    )
+    parser.add_argument(
+        "--set",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="an option of the family or the application, such as vehicles=500 or prices=tariff.csv",
+    )
+
+
+def gather(arguments: argparse.Namespace, configs: list[str | None], resumed: Path | None = None) -> Inputs:
+    """Later sources win: a resumed run's configuration, then INPUT's, then `configs`, then the flags."""
+    from agent_runtime.applications import PATH_OPTIONS
+    from agent_runtime.formats.config import read_config
+    from agent_runtime.formats.text import extension
+
+    given = arguments.input
+    is_config = given is not None and extension(given) == ".toml"
+    source: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
+    where = "the command line"
+    for path in filter(None, [resumed, given if is_config else None, *configs]):
+        config = read_config(path, PATH_OPTIONS)
+        settings |= config.settings
+        if config.problem.keys() & {"file", "family"} or not source:
+            source, where = dict(config.problem), str(path)
+        else:
+            source |= config.problem
+    if given is not None and not is_config:
+        same_file = "file" in source and Path(source["file"]).resolve() == Path(given).resolve()
+        kept = source if same_file or not source.keys() & {"file", "family"} else {}
+        source = kept | {"file": given}
+    if arguments.dec is not None:
+        source["dec"] = arguments.dec
+    for assignment in arguments.set:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: write it as NAME=VALUE")
+        source[name] = text if name in {"file", "dec", *PATH_OPTIONS} else _value_of(text)
+    if not source and given is None:
+        raise InputError("name the INPUT: a model, an application's file or a run configuration")
+    return Inputs(source, settings, where)
+
+
+def _value_of(text: str) -> Any:
+    """A number, or true or false, as in TOML; anything else is text."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    return value if isinstance(value, bool | int | float | str) else text

@@ -1,0 +1,45 @@
+"""Join a run as one more host, for robots and containers.
+
+Start the run with `--launcher manual`, copy its connection file here, and keep that file private: it holds
+the run's keys."""
+
+import argparse
+import os
+
+from agent_runtime.cli.exits import Exit
+from agent_runtime.model.errors import InputError
+
+EXAMPLES = """\
+  agent-runtime solve fleet.mps --launcher manual --nodes 2 --address 192.0.2.10 --connection-file run.json
+  agent-runtime node run.json"""
+
+TICKET_LIMIT = 1 << 16
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="CONNECTION_FILE",
+        help="with -, it is the first line of standard input, and the node ends when that input does",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from agent_runtime.formats.text import read_text
+    from agent_runtime.runtime.node import run_node
+    from agent_runtime.runtime.ticket import Ticket
+
+    piped = arguments.file == "-"
+    line = _first_line() if piped else read_text(arguments.file, limit=TICKET_LIMIT)
+    run_node(Ticket.from_line(line, "standard input" if piped else arguments.file), lifeline=piped)
+    return Exit.OK
+
+
+def _first_line() -> str:
+    line = b""
+    while not line.endswith(b"\n"):
+        more = os.read(0, TICKET_LIMIT)
+        if not more or len(line) > TICKET_LIMIT:
+            raise InputError("standard input ended before the connection line")
+        line += more
+    return line.decode(errors="replace")

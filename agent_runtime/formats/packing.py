@@ -1,0 +1,112 @@
+"""Plain data, arrays and listed dataclasses as msgpack, for the wire and for checkpoints.
+
+Unpacking builds only what is listed, and runs no code from the data. Large arrays travel beside the msgpack
+head as raw chunks, which are not copied on the way out.
+"""
+
+import math
+import types
+import typing
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import Any
+
+import msgpack
+import numpy as np
+from scipy import sparse
+
+CHUNK = 1 << 24
+_INLINE = 1 << 15
+_TAG = "#"
+_DTYPES = {np.dtype(code).newbyteorder("<").str: np.dtype(code).newbyteorder("<") for code in "?bBhHiIqQefd"}
+
+
+class Malformed(ValueError):
+    """The bytes are not something that `Packer.pack` made."""
+
+
+class Packer:
+    """Packs the listed dataclasses by name, and checks the kind of each of their fields when it unpacks."""
+
+    def __init__(self, classes: Sequence[type] = ()) -> None:
+        self._names = {cls: [item.name for item in fields(cls)] for cls in classes}
+        self._classes = {cls.__name__: cls for cls in classes}
+        self._kinds = {}
+        for cls, names in self._names.items():
+            hints = typing.get_type_hints(cls)
+            self._kinds[cls] = [_runtime_kinds(hints[name]) for name in names]
+
+    def pack(self, value: Any) -> list[Any]:
+        """The head, then the chunks."""
+        chunks: list[Any] = []
+
+        def convert(item: Any) -> Any:
+            names = self._names.get(type(item))
+            if names is not None:
+                return {_TAG: [type(item).__name__, *[getattr(item, name) for name in names]]}
+            if isinstance(item, np.ndarray):
+                dtype = item.dtype.newbyteorder("<")
+                if item.nbytes <= _INLINE:
+                    return {_TAG: ["array", dtype.str, item.shape, item.astype(dtype, copy=False).tobytes()]}
+                raw = np.ascontiguousarray(item, dtype).reshape(-1).view(np.uint8)
+                chunks.extend(raw[start : start + CHUNK].data for start in range(0, len(raw), CHUNK))
+                return {_TAG: ["array", dtype.str, item.shape, None]}
+            if isinstance(item, sparse.csr_array):
+                return {_TAG: ["csr", item.shape, item.data, item.indices, item.indptr]}
+            if isinstance(item, np.generic):
+                return item.item()
+            raise TypeError(f"cannot pack a {type(item).__name__}")
+
+        head = msgpack.packb(value, default=convert)
+        return [head, *chunks]
+
+    def unpack(self, head: Any, chunks: Sequence[Any] = ()) -> Any:
+        """Raises `Malformed`, and nothing else, whatever the bytes."""
+        left = iter(chunks)
+        room = sum(map(len, chunks))
+
+        def build(table: dict[str, Any]) -> Any:
+            tagged = table.get(_TAG)
+            if tagged is None:
+                return table
+            name, *values = tagged
+            if name == "array":
+                return _array(values, left, room)
+            if name == "csr":
+                matrix = sparse.csr_array(tuple(values[1:]), shape=tuple(values[0]))
+                matrix.check_format(full_check=True)
+                return matrix
+            cls = self._classes[name]
+            for value, kinds in zip(values, self._kinds[cls], strict=True):
+                if not isinstance(value, kinds):
+                    raise TypeError(f"a field of {name} is a {type(value).__name__}")
+            return cls(*values)
+
+        try:
+            return msgpack.unpackb(head, object_hook=build)
+        except (ValueError, TypeError, LookupError, ArithmeticError, StopIteration, MemoryError) as error:
+            raise Malformed(str(error)) from None
+
+
+def _array(values: list[Any], chunks: Iterator[Any], room: int) -> Any:
+    code, shape, inline = values
+    dtype = _DTYPES[code]
+    if inline is not None:
+        return np.frombuffer(inline, dtype).reshape(shape).copy()
+    size = math.prod(map(int, shape)) * dtype.itemsize
+    if not 0 <= size <= room:
+        raise ValueError("an array is larger than its message")
+    raw = np.empty(size, np.uint8)
+    for start in range(0, size, CHUNK):
+        raw.data[start : start + CHUNK] = next(chunks)
+    return raw.view(dtype).reshape(shape)
+
+
+def _runtime_kinds(hint: Any) -> tuple[type, ...]:
+    """The classes that `isinstance` should accept for a type hint."""
+    origin = typing.get_origin(hint) or hint
+    if origin in (types.UnionType, typing.Union):
+        return tuple(kind for part in typing.get_args(hint) for kind in _runtime_kinds(part))
+    if hasattr(origin, "__value__"):  # an alias made by the `type` statement
+        return _runtime_kinds(origin.__value__)
+    return (float, int) if origin is float else (origin,)

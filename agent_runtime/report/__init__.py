@@ -1,0 +1,1 @@
+"""Seeing a run: live progress, the closing summary and the HTML page."""

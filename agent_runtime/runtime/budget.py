@@ -1,0 +1,81 @@
+"""How the time limit is shared between the relaxation and recovery, and how a run is stopped early."""
+
+import contextlib
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+
+from agent_runtime.agents.coordinator import Coordinator
+from agent_runtime.model.settings import Settings
+
+# Shares of the time that is left when the agents start: when to try for a first solution, when to end the
+# relaxation, and when to stop waiting for an epoch in order to end it.
+_MARKS = {"repair": (0.35, 0.7, 0.85), "nearest": (math.inf, 0.9, 0.98)}
+GRACE_SECONDS = 2.0  # for a run that is stopped with no solution to find one
+
+
+class Budget:
+    """Always on the wall clock, in simulated runs too."""
+
+    def __init__(self, settings: Settings, began: float) -> None:
+        self.deadline = None if settings.time_limit is None else began + settings.time_limit
+        self.stop_reason: str | None = None  # why the deadline was brought forward
+        self._shares = _MARKS[settings.rounding]
+        self._marks = [math.inf] * 3
+        self._epoch, self._epoch_began, self._longest_epoch = 0, math.inf, 0.0
+
+    def begin(self) -> None:
+        if self.deadline is not None and self.stop_reason is None:
+            now = time.monotonic()
+            self._marks = [now + share * max(self.deadline - now, 1e-9) for share in self._shares]
+
+    def stop(self, reason: str) -> None:
+        """Safe in a signal handler. A second request takes away the grace of the first."""
+        grace = GRACE_SECONDS if self.stop_reason is None else 0.0
+        self.stop_reason = self.stop_reason or reason
+        now = time.monotonic()
+        self.deadline = min(self.deadline or math.inf, now + grace)
+        self._marks = [math.inf, now, now + grace / 2]
+
+    def is_spent(self, coordinator: Coordinator | None) -> bool:
+        if self.stop_reason is not None:
+            if coordinator is None or coordinator.steering.incumbent.best is not None:
+                return True
+            if coordinator.iterate is None and not coordinator.steering.has_iterate:
+                return True
+        return self.deadline is not None and time.monotonic() >= self.deadline
+
+    def steer(self, coordinator: Coordinator) -> None:
+        """Ask the coordinator for whatever the time calls for."""
+        now = time.monotonic()
+        if coordinator.job is not None or coordinator.finishing:
+            self._epoch_began = math.inf
+            return
+        if coordinator.epoch != self._epoch:
+            self._longest_epoch = max(self._longest_epoch, now - self._epoch_began)
+            self._epoch, self._epoch_began = coordinator.epoch, now
+        first, finish, abandon = self._marks
+        if now >= abandon:
+            coordinator.abandon()
+        elif now >= min(finish, abandon - self._longest_epoch):
+            coordinator.wishes.add("finish")
+        elif now >= first:
+            self._marks[0] = math.inf
+            if coordinator.steering.incumbent.best is None:
+                coordinator.wishes.add("recover")
+
+    @contextlib.contextmanager
+    def hearing_signals(self) -> Iterator[None]:
+        """Within this, Ctrl-C and SIGTERM stop the run in good order."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        numbers = (signal.SIGINT, signal.SIGTERM)
+        before = [signal.signal(number, lambda *_: self.stop("interrupted")) for number in numbers]
+        try:
+            yield
+        finally:
+            for number, handler in zip(numbers, before, strict=True):
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -1,0 +1,241 @@
+"""Real processes: the coordinator's view of its nodes, and of which agents run where."""
+
+import os
+import socket
+import time
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from agent_runtime.agents.layout import Layout
+from agent_runtime.agents.messages import COORDINATOR, Address, Message
+from agent_runtime.model.errors import RunError
+from agent_runtime.model.settings import Settings
+from agent_runtime.runtime import resources, wire
+from agent_runtime.runtime.delays import Agenda, Script
+from agent_runtime.runtime.hub import Hub
+from agent_runtime.runtime.launcher import Launcher, Seat
+from agent_runtime.runtime.node_messages import HEARTBEAT, Dismiss, Duties, Duty, NodeState
+from agent_runtime.runtime.transport import Event, Heard, Joined, Lost, process_groups
+
+WATCH_SECONDS = 0.05
+# Before it gives up on a start, the coordinator waits this long for other hosts' errors, to show them all.
+GATHER_SECONDS = 0.5
+
+
+@dataclass(eq=False)
+class _Host:
+    seat: Seat
+    number: int
+    route: bytes | None = None
+    state: NodeState | None = None
+    heard: float = 0.0
+    lost: bool = False
+    stale: bool = False  # its duties have changed since it was told
+
+    @property
+    def name(self) -> str:
+        return self.seat.name or (self.state.host if self.state else f"number {self.number + 1}")
+
+    @property
+    def slots(self) -> int:
+        return self.seat.slots or (self.state.cores if self.state else 1)
+
+
+@dataclass(eq=False)
+class _Post:
+    """A process, and where it is meant to run."""
+
+    duty: Duty
+    host: _Host
+    pid: int | None = None
+    mourned: bool = False  # reported as lost, and not yet replaced
+
+
+class Cluster:
+    """A `Transport`. Making one starts the nodes; `close` must follow."""
+
+    def __init__(self, launcher: Launcher, settings: Settings, began: float, block_bytes: int) -> None:
+        self._block_bytes = block_bytes  # the size of all blocks, which the agents must have room for
+        self._launcher = launcher
+        self._settings = settings
+        self._settings_table = asdict(settings)
+        self._began = began
+        self._descriptors = resources.raise_descriptor_limit()
+        self._hosts = [_Host(seat, number) for number, seat in enumerate(launcher.seats)]
+        self._posts: dict[Address, _Post] = {}
+        self._script = Script(settings.network, settings.seed, COORDINATOR)
+        self._origin: float | None = None
+        self._held: Agenda[wire.Envelope] = Agenda()
+        self._watched = self._next_beat = 0.0
+        self._waited = 0.0  # for nodes to join, counting only time spent listening
+        self._failed_at: float | None = None
+        self._hub = Hub(launcher.address(), settings)
+        try:
+            launcher.start(self._hub.ticket)
+        except BaseException:
+            self._hub.close()
+            raise
+
+    def now(self) -> float:
+        return time.monotonic() - self._began
+
+    def slots(self) -> int | None:
+        return sum(host.slots for host in self._hosts) if all(host.state for host in self._hosts) else None
+
+    def start(self, layout: Layout) -> None:
+        groups = process_groups(layout, self._settings.combined)
+        resources.check_descriptors("the coordinator's host", len(groups), 2 * len(groups), self._descriptors)
+        load = dict.fromkeys(self._hosts, 0)
+        for group in groups:
+            host = _least_loaded(load)
+            load[host] += 1
+            self._posts |= dict.fromkeys(group, _Post(Duty.of(group, 0), host))
+        for host, count in load.items():
+            assert host.state is not None
+            where, share = f"host {host.name}", self._block_bytes * count / len(groups)
+            resources.check_descriptors(where, count, 3 * count, host.state.descriptors)
+            resources.check_memory(where, count, share, host.state.forks, host.state.memory)
+        for host in self._hosts:
+            self._instruct(host)
+
+    def start_script(self, at: float) -> None:
+        self._origin = at
+
+    def send(self, receiver: Address, message: Message) -> None:
+        post = self._posts.get(receiver)
+        self._hub.clock = None if self._origin is None else self.now() - self._origin
+        self._hub.publish(wire.topic_of(receiver, post.duty.life if post else 0), message)
+
+    def poll(self, until: float) -> list[Event]:
+        for host in self._hosts:
+            if host.stale:
+                self._instruct(host)
+        arrivals = self._hub.poll(min(until, self._held.next_at, self._watched + WATCH_SECONDS) - self.now())
+        now = self.now()
+        events: list[Event] = [
+            Joined(agent) for agent, life in arrivals.subscribed if self._lives(agent, life)
+        ]
+        for envelope in arrivals.from_agents:
+            clock = 0.0 if self._origin is None else now - self._origin
+            for delay in self._script.delays(envelope.sender, envelope.message, clock):
+                self._held.add(now + delay, envelope)
+        events += [Heard(e.sender, e.message) for e in self._held.due(now) if self._lives(e.sender, e.life)]
+        for route, envelope in arrivals.from_nodes:
+            events += self._hear_node(route, envelope, now)
+        if now >= self._watched + WATCH_SECONDS:
+            events += self._watch(now)
+        return events
+
+    def replace(self, agent: Address) -> None:
+        post = self._posts[agent]
+        if post.host.lost:
+            load = {host: 0 for host in self._hosts if not host.lost}
+            for other in set(self._posts.values()):
+                if not other.host.lost:
+                    load[other.host] += 1
+            post.host = _least_loaded(load)
+        post.duty, post.pid, post.mourned = replace(post.duty, life=post.duty.life + 1), None, False
+        post.host.stale = True
+
+    def roster(self) -> list[dict[str, Any]] | None:
+        if not self._posts or any(post.pid is None for post in self._posts.values()):
+            return None
+        rows = [("coordinator", 0, socket.gethostname(), os.getpid())]
+        rows += [("node", h.number, h.name, h.state.pid) for h in self._hosts if h.state and not h.lost]
+        posts = sorted(self._posts.items(), key=lambda item: (item[0].role == "dual", item[0].number))
+        rows += [(agent.role, agent.number, post.host.name, post.pid or 0) for agent, post in posts]
+        return [dict(zip(("role", "index", "host", "pid"), row, strict=True)) for row in rows]
+
+    def counts(self) -> dict[str, Any]:
+        return {**self._hub.counts, "hosts": len(self._hosts), "hosts_lost": sum(h.lost for h in self._hosts)}
+
+    def close(self) -> None:
+        try:
+            for host in self._hosts:
+                if host.route is not None:
+                    self._hub.tell_node(host.route, Dismiss(0))
+            self._launcher.stop()
+        finally:
+            self._hub.close()
+
+    def _lives(self, agent: Address, life: int) -> bool:
+        post = self._posts.get(agent)
+        return post is not None and post.duty.life == life and not post.mourned
+
+    def _instruct(self, host: _Host) -> None:
+        host.stale = False
+        if host.route is not None:
+            duties = dict.fromkeys(post.duty for post in self._posts.values() if post.host is host)
+            self._hub.tell_node(host.route, Duties(0, list(duties), self._settings_table))
+
+    def _hear_node(self, route: bytes, envelope: wire.Envelope, now: float) -> list[Event]:
+        state = envelope.message
+        if not isinstance(state, NodeState):
+            return []
+        known = (host for host in self._hosts if host.route == route)
+        free = (host for host in self._hosts if host.route is None and envelope.number in (host.number, -1))
+        host = next(known, None) or next(free, None)
+        if host is None or host.lost:
+            why = (
+                "the run has all its nodes" if host is None else "this host was silent, and its agents moved"
+            )
+            self._hub.tell_node(route, Dismiss(0, why))
+            return []
+        host.route, host.state, host.heard = route, state, now
+        lost: list[Event] = []
+        for process in state.processes:
+            agents = process.duty.agents
+            if agents and self._lives(agents[0], process.duty.life):
+                post = self._posts[agents[0]]
+                post.pid, post.mourned = process.pid, process.fate is not None
+                if process.fate is not None:
+                    lost.append(Lost(agents, f"{process.fate} (on host {host.name})"))
+        return lost
+
+    def _watch(self, now: float) -> list[Event]:
+        # Time that the coordinator spent on other things is not the hosts' silence.
+        away = max(now - self._watched - 4 * WATCH_SECONDS, 0.0)
+        self._waited += now - self._watched - away
+        self._watched = now
+        if now >= self._next_beat:
+            self._next_beat = now + HEARTBEAT
+            for host in self._hosts:
+                host.stale = not host.lost
+        ended = self._launcher.ended()
+        if not self._posts:
+            self._watch_start(ended, now)
+            return []
+        events: list[Event] = []
+        for host in self._hosts:
+            host.heard = min(host.heard + away, now)
+            silent = now - host.heard > self._settings.host_timeout
+            if not host.lost and (silent or host.number in ended):
+                events += self._lose(host, ended.get(host.number) or f"silent for {now - host.heard:.0f} s")
+        return events
+
+    def _watch_start(self, ended: dict[int, str], now: float) -> None:
+        if self._waited > self._settings.start_timeout:
+            absent = [host.number for host in self._hosts if host.state is None]
+            ended = {number: self._launcher.silent(number) for number in absent} | ended
+        if ended:
+            self._failed_at = self._failed_at or now
+            all_known = all(host.state or host.number in ended for host in self._hosts)
+            if all_known or now - self._failed_at > GATHER_SECONDS:
+                raise RunError(
+                    "\n".join(f"host {self._hosts[n].name}: {why}" for n, why in sorted(ended.items()))
+                )
+
+    def _lose(self, host: _Host, why: str) -> list[Event]:
+        host.lost = True
+        why = f"host {host.name} was lost: {why}"
+        if all(other.lost for other in self._hosts):
+            raise RunError(f"{why}; no host is left")
+        posts = dict.fromkeys(post for post in self._posts.values() if post.host is host and not post.mourned)
+        for post in posts:
+            post.mourned = True
+        return [Lost(post.duty.agents, why, with_host=True) for post in posts]
+
+
+def _least_loaded(load: dict[_Host, int]) -> _Host:
+    """The host whose slots are least full; of those, the first."""
+    return min(load, key=lambda host: load[host] / host.slots)

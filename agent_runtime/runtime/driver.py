@@ -1,0 +1,159 @@
+"""One run, from waiting for the hosts to the last recovery: the loop that drives the coordinator."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from agent_runtime.agents.coordinator import Coordinator, Job
+from agent_runtime.agents.layout import Layout
+from agent_runtime.methods.protocol import Steering
+from agent_runtime.model.iterate import Iterate
+from agent_runtime.recovery import Recovery
+from agent_runtime.runtime.budget import Budget
+from agent_runtime.runtime.recorder import CHECKPOINT_SHARE, Recorder
+from agent_runtime.runtime.recovering import Recovering
+from agent_runtime.runtime.supervisor import Supervisor
+from agent_runtime.runtime.transport import Heard, Joined, Transport
+
+TURN_SECONDS = 0.05
+
+
+class Driver:
+    def __init__(self, steering: Steering, transport: Transport, budget: Budget, recorder: Recorder) -> None:
+        self.coordinator: Coordinator | None = None
+        self.recovery = Recovery(steering.decomposition, steering.settings, steering.incumbent)
+        self._steering = steering
+        self._settings = steering.settings
+        self._transport = transport
+        self._budget = budget
+        self._recorder = recorder
+        self._supervisor: Supervisor | None = None
+        self._seconds = {"coordinator": 0.0, "recovery": 0.0}
+        self._checkpoint_at: float | None = None
+
+    def run(self, start: Iterate | None, epoch: int, on_layout: Callable[[Layout], None]) -> str:
+        """Returns the reason for stopping. Raises `NoOptimum`, `RunError` or `InputError`."""
+        while (slots := self._transport.slots()) is None:
+            self._transport.poll(self._transport.now() + TURN_SECONDS)
+            if self._must_end("starting"):
+                return self._budget.stop_reason or "time_limit"
+        layout = self._layout(slots)
+        self._transport.start(layout)
+        on_layout(layout)
+        self.coordinator = coordinator = Coordinator(self._steering, layout, start, epoch)
+        self._supervisor = Supervisor(coordinator, self._transport, self._recorder.notices.append)
+        self._budget.begin()
+        self._recorder.save(coordinator)  # so that a run can be resumed however early it is cut short
+        try:
+            self._relax(coordinator, self._supervisor)
+        finally:
+            coordinator.trace.end(self._transport.now())
+            self._recorder.record(None, coordinator, self._transport)
+        if self._budget.stop_reason is not None:
+            return self._budget.stop_reason
+        if self._steering.incumbent.solved:
+            return "gap"
+        return "time_limit" if self._budget.is_spent(coordinator) else coordinator.stop_reason or "time_limit"
+
+    def figures(self) -> dict[str, Any]:
+        """Times and counts, for the result."""
+        figures = {f"{name}_seconds": round(value, 6) for name, value in self._seconds.items()}
+        if self.coordinator is None or self._supervisor is None:
+            return figures
+        counts = {"restarts": self._supervisor.restarts, "messages_repeated": self.coordinator.trace.repeats}
+        return {"first_epoch_at": self.coordinator.began_at, **figures, **counts, **self._transport.counts()}
+
+    def _layout(self, slots: int) -> Layout:
+        settings = self._settings
+        layout = Layout.of(
+            self._steering.decomposition, settings.primal_agents or slots, settings.dual_agents or 1
+        )
+        for asked, agents, role, things in (
+            (settings.primal_agents, layout.primals, "primal", "blocks"),
+            (settings.dual_agents, layout.duals, "dual", "coupling rows that can bind"),
+        ):
+            if (asked or 0) > max(len(agents), 1):
+                self._steering.warnings.append(
+                    f"using {len(agents)} {role} agents, as there are no more {things}"
+                )
+        settings.network.check_agents(len(layout.primals), len(layout.duals))
+        return layout
+
+    def _relax(self, coordinator: Coordinator, supervisor: Supervisor) -> None:
+        transport = self._transport
+        while True:
+            began = time.thread_time()
+            self._budget.steer(coordinator)
+            self._advance(coordinator)
+            if coordinator.stop_reason or self._must_end(
+                "starting" if coordinator.began_at is None else "relaxation"
+            ):
+                return
+            if coordinator.job is not None:
+                self._do(coordinator, supervisor, coordinator.job)
+                continue
+            self._hear(
+                coordinator,
+                supervisor,
+                min(coordinator.wake_at, supervisor.wake_at, transport.now() + TURN_SECONDS),
+            )
+            if coordinator.began_at is not None:
+                self._seconds["coordinator"] += time.thread_time() - began
+
+    def _advance(self, coordinator: Coordinator) -> None:
+        now = self._transport.now()
+        # On the transport's clock, and with or without a folder: a replacement starts from the last collected
+        # iterate, and a simulated run must not depend on how fast it is simulated.
+        if self._checkpoint_at is not None and now >= self._checkpoint_at:
+            coordinator.wishes.add("checkpoint")
+        outgoing = coordinator.advance(now)
+        if self._checkpoint_at is None and coordinator.began_at is not None:
+            self._checkpoint_at = now + self._settings.checkpoint_seconds
+            self._transport.start_script(coordinator.began_at)
+        for receiver, message in outgoing:
+            self._transport.send(receiver, message)
+
+    def _hear(self, coordinator: Coordinator, supervisor: Supervisor, until: float) -> None:
+        events = self._transport.poll(until)
+        now = self._transport.now()
+        for event in events:
+            if isinstance(event, Heard):
+                coordinator.receive(event.sender, event.message, now)
+            elif isinstance(event, Joined):
+                coordinator.joined(event.agent)
+            else:
+                supervisor.mourn(event)
+        supervisor.crash_those_due()
+
+    def _do(self, coordinator: Coordinator, supervisor: Supervisor, job: Job) -> None:
+        began = self._transport.now()
+        if job.kind == "checkpoint":
+            self._recorder.save(coordinator)
+        else:
+            self._recover(coordinator, supervisor, job)
+        now = self._transport.now()
+        cost = coordinator.collect_seconds + (now - began if job.kind == "checkpoint" else 0.0)
+        self._checkpoint_at = now + max(self._settings.checkpoint_seconds, cost / CHECKPOINT_SHARE)
+        coordinator.job_done()
+
+    def _recover(self, coordinator: Coordinator, supervisor: Supervisor, job: Job) -> None:
+        began = time.monotonic()
+        recovering = Recovering(self.recovery, job, self._steering, self._budget.deadline)
+        try:
+            while not recovering.done_within(TURN_SECONDS):
+                if not self._settings.simulate:  # virtual time stands still
+                    self._hear(coordinator, supervisor, 0.0)
+                    self._advance(coordinator)
+                self._recorder.save(coordinator, if_due=True)
+                if self._must_end("recovery"):
+                    break
+        finally:
+            recovering.stop()
+            self._recorder.record("recovery", coordinator, self._transport)
+            self._seconds["recovery"] += time.monotonic() - began
+
+    def _must_end(self, phase: str) -> bool:
+        self._recorder.record(phase, self.coordinator, self._transport)
+        if self._recorder.stop_asked and self._budget.stop_reason is None:
+            self._budget.stop("callback")
+        return self._budget.is_spent(self.coordinator)

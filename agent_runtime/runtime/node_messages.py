@@ -1,0 +1,65 @@
+"""What the coordinator and the nodes say to each other.
+
+Each side repeats its whole state as its heartbeat, so a lost message costs only time.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from agent_runtime.agents.messages import Address, Message
+
+HEARTBEAT = 0.5  # seconds
+
+
+@dataclass(frozen=True)
+class Duty:
+    """One process, as the coordinator wants it: a primal agent, a dual agent, or both."""
+
+    primal: int | None
+    dual: int | None
+    life: int
+
+    @classmethod
+    def of(cls, agents: tuple[Address, ...], life: int) -> "Duty":
+        numbers = dict(agents)
+        return cls(numbers.get("primal"), numbers.get("dual"), life)
+
+    @property
+    def agents(self) -> tuple[Address, ...]:
+        pairs = (("primal", self.primal), ("dual", self.dual))
+        return tuple(Address(role, number) for role, number in pairs if number is not None)
+
+
+@dataclass(frozen=True)
+class Process:
+    """One process, as its node sees it. `fate` is None while it is well."""
+
+    duty: Duty
+    pid: int
+    fate: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class NodeState(Message):
+    host: str
+    pid: int
+    cores: int
+    memory: int  # bytes that were free when the node began
+    descriptors: int  # how many files the node may have open
+    forks: bool
+    processes: list[Process]
+
+
+@dataclass(frozen=True, eq=False)
+class Duties(Message):
+    """The node runs exactly these."""
+
+    duties: list[Duty]
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Dismiss(Message):
+    """The run is over, or has no seat for this node."""
+
+    complaint: str | None = None

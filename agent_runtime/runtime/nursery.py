@@ -1,0 +1,126 @@
+"""A node's agent processes: start them, notice when one dies or hangs, and end them."""
+
+import contextlib
+import gc
+import json
+import multiprocessing
+import os
+import signal
+import sys
+import time
+from dataclasses import asdict, dataclass
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+import psutil
+
+from agent_runtime.methods import method_named
+from agent_runtime.runtime.node_messages import Duty, Process
+from agent_runtime.runtime.ticket import Ticket
+from agent_runtime.runtime.worker import BEAT, run_worker
+
+# Elsewhere fork is missing, or unsafe with the system's own libraries.
+FORKS = sys.platform == "linux" and not os.environ.get("AGENT_RUNTIME_NO_FORK")
+STARTS_A_TURN = 32  # between them the node keeps up its own heartbeat
+
+
+@dataclass
+class _Child:
+    process: Any
+    lifeline: Connection
+    heard: float
+    cpu: float = -1.0
+    last_words: str | None = None
+    fate: str | None = None
+
+
+class Nursery:
+    def __init__(self, ticket: Ticket) -> None:
+        self._ticket = ticket
+        self._context: Any = multiprocessing.get_context("fork" if FORKS else "spawn")
+        self._children: dict[Duty, _Child] = {}
+        self._wanted: list[Duty] = []
+        self._settings: dict[str, Any] = {}
+
+    @property
+    def behind(self) -> bool:
+        """Whether some duties have no process yet."""
+        return len(self._children) < len(self._wanted)
+
+    def processes(self) -> list[Process]:
+        return [Process(duty, child.process.pid, child.fate) for duty, child in self._children.items()]
+
+    def assign(self, duties: list[Duty], settings: dict[str, Any]) -> None:
+        self._wanted, self._settings = duties, settings
+        self._end([self._children.pop(duty) for duty in self._children.keys() - set(duties)])
+
+    def tend(self) -> bool:
+        """Start what is missing and look at what runs. Returns whether `processes` has changed."""
+        missing = [duty for duty in self._wanted if duty not in self._children] if self.behind else []
+        for duty in missing[:STARTS_A_TURN]:
+            self._start(duty)
+        well = {child.lifeline: child for child in self._children.values() if child.fate is None}
+        now = time.monotonic()
+        for lifeline in wait(list(well), 0) if well else []:
+            self._hear(well[lifeline], now)  # type: ignore[index]
+        for child in well.values():
+            if child.fate is None and now - child.heard > self._settings["agent_timeout"] / 2:
+                self._check_pulse(child, now)
+        return bool(missing) or any(child.fate for child in well.values())
+
+    def close(self) -> None:
+        self.assign([], {})
+
+    def _start(self, duty: Duty) -> None:
+        method_named(self._settings["method"])  # imported once here, not in every agent
+        # Objects that the collector never touches stay shared with the children.
+        gc.freeze()
+        near, far = self._context.Pipe()
+        inherited = [near, *(child.lifeline for child in self._children.values())] if FORKS else []
+        orders = json.dumps(
+            {"ticket": asdict(self._ticket), "duty": asdict(duty), "settings": self._settings}
+        )
+        process = self._context.Process(target=run_worker, args=(orders, far, inherited))
+        process.start()
+        far.close()
+        self._children[duty] = _Child(process, near, time.monotonic())
+
+    def _hear(self, child: _Child, now: float) -> None:
+        try:
+            words = child.lifeline.recv_bytes()
+        except (EOFError, OSError):
+            child.process.join(0.5)
+            child.fate = child.last_words or _cause_of_death(child.process.exitcode)
+            self._end([child])
+            return
+        child.heard, child.cpu = now, -1.0
+        if words != BEAT:
+            child.last_words = "it failed:\n" + words.decode(errors="replace")
+
+    def _check_pulse(self, child: _Child, now: float) -> None:
+        """An agent that has no heartbeat but still computes is only holding the interpreter's lock."""
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(child.process.pid)
+            cpu = sum(process.cpu_times()[:2])
+            if process.status() in (psutil.STATUS_RUNNING, psutil.STATUS_DISK_SLEEP) or 0 <= child.cpu < cpu:
+                child.heard, child.cpu = now, -1.0
+                return
+            child.cpu = cpu
+        if now - child.heard > self._settings["agent_timeout"]:
+            child.fate = f"it hung, with no heartbeat and no work for {now - child.heard:.0f} s"
+            self._end([child])
+
+    def _end(self, children: list[_Child]) -> None:
+        for child in children:
+            child.process.kill()
+        deadline = time.monotonic() + 3.0
+        for child in children:
+            child.process.join(max(deadline - time.monotonic(), 0.0))
+            child.lifeline.close()
+
+
+def _cause_of_death(code: int | None) -> str:
+    if code is None or code >= 0:
+        return f"it exited with code {code}"
+    name = signal.Signals(-code).name if -code in signal.valid_signals() and code > -32 else f"signal {-code}"
+    return f"it was killed by {name}"

@@ -1,0 +1,125 @@
+"""What a run shows and stores as it goes: progress, the trace, agents.json and checkpoints."""
+
+import heapq
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from agent_runtime.agents.coordinator import Coordinator
+from agent_runtime.agents.trace import standing
+from agent_runtime.formats import run_folder
+from agent_runtime.formats.checkpoint import write_checkpoint
+from agent_runtime.formats.config import config_text
+from agent_runtime.formats.run_folder import RunFolder
+from agent_runtime.model.result import Progress
+from agent_runtime.model.settings import Settings
+from agent_runtime.runtime.start import Checkpoints
+from agent_runtime.runtime.transport import Transport
+
+Listener = Callable[[Progress], Any]
+LOOK_SECONDS = 0.1
+CHECKPOINT_SHARE = 0.05  # of the run's time, at most
+
+
+class Recorder:
+    """A full disk is a warning here, not the end of the run."""
+
+    def __init__(
+        self, checkpoints: Checkpoints, folder: RunFolder | None, listener: Listener | None, began: float
+    ) -> None:
+        self.notices: list[str] = []
+        self.history: list[dict[str, Any]] = []  # the bound and the objective, each time that one changed
+        self.stop_asked = False
+        self._checkpoints = checkpoints
+        self._steering = checkpoints.steering
+        self._folder = folder
+        self._listener = listener
+        self._began = began
+        self._roster: list[dict[str, Any]] | None = None
+        self._looked = -LOOK_SECONDS
+        self._phase = ""
+        self._warned = 0
+        self._standing = (-math.inf, math.inf)
+        self._saved: tuple[Any, ...] = ()
+        self._next_save = 0.0
+
+    def record(self, phase: str | None, coordinator: Coordinator | None, transport: Transport) -> None:
+        """Cheap when nothing is new. With no phase, it is the last call of the run."""
+        now = time.monotonic()
+        lines = coordinator.trace.lines if coordinator else []
+        look = now >= self._looked + LOOK_SECONDS or phase != self._phase
+        if look:
+            self._looked, self._phase = now, phase or self._phase
+        if self._folder is not None:
+            folder = self._folder
+            if look or self._roster is None:
+                roster = transport.roster()
+                if roster is not None and roster != self._roster:
+                    self._roster = roster
+                    self._attempt(lambda: folder.write(run_folder.AGENTS, run_folder.to_json(roster) + "\n"))
+            if lines:
+                self._attempt(lambda: folder.append_trace(lines))
+        if look or lines:
+            lines.clear()
+            self._tell(self._phase, coordinator, now)
+        self._note_standing(transport.now())
+
+    def note_settings(self, source: Mapping[str, Any], settings: Settings) -> None:
+        if (folder := self._folder) is not None:
+            self._attempt(lambda: folder.write(run_folder.CONFIG, config_text(source, settings)))
+
+    def save(self, coordinator: Coordinator, *, if_due: bool = False) -> None:
+        """Write a checkpoint, unless the last one says the same."""
+        incumbent, began = self._steering.incumbent, time.monotonic()
+        state = (coordinator.epoch, coordinator.iterate, incumbent.best, incumbent.bound)
+        if self._folder is None or state == self._saved or (if_due and began < self._next_save):
+            return
+        path = self._folder.path / run_folder.CHECKPOINT
+        self._attempt(
+            lambda: write_checkpoint(self._checkpoints.make(coordinator.epoch, coordinator.iterate), path)
+        )
+        pause = max(self._steering.settings.checkpoint_seconds, (time.monotonic() - began) / CHECKPOINT_SHARE)
+        self._saved, self._next_save = state, began + pause
+
+    def _attempt(self, write: Callable[[], None]) -> None:
+        try:
+            write()
+        except OSError as error:
+            warning = f"could not write to the run folder ({error.strerror}); the run goes on"
+            if warning not in self._steering.warnings:
+                self._steering.warnings.append(warning)
+
+    def _note_standing(self, now: float) -> None:
+        incumbent = self._steering.incumbent
+        if (incumbent.bound, incumbent.value) != self._standing:
+            self._standing = incumbent.bound, incumbent.value
+            if self.history and self.history[-1]["seconds"] == round(now, 6):
+                self.history.pop()
+            figures = standing(self._steering)
+            self.history.append(
+                {"seconds": round(now, 6)} | {key: figures[key] for key in ("bound", "objective", "gap")}
+            )
+
+    def _tell(self, phase: str, coordinator: Coordinator | None, now: float) -> None:
+        if self._listener is None:
+            return
+        warnings = self._steering.warnings
+        notices = (*warnings[self._warned :], *self.notices)
+        self._warned = len(warnings)
+        self.notices.clear()
+        busy = coordinator.trace.busy if coordinator else {}
+        slowest = heapq.nlargest(3, busy, key=busy.__getitem__)
+        progress = Progress(
+            phase=phase,
+            epoch=coordinator.epoch if coordinator else 0,
+            seconds=now - self._began,
+            slowest=tuple((str(agent), busy[agent]) for agent in slowest if busy[agent]),
+            notices=notices,
+            **standing(self._steering),
+        )
+        answer = self._listener(progress)
+        # A callback such as `file.write` returns a number, and does not mean "stop" by it.
+        self.stop_asked |= isinstance(answer, bool | np.bool_) and bool(answer)

@@ -1,0 +1,158 @@
+"""A whole run: its folder, hosts and result, with nothing left behind however it ends."""
+
+import contextlib
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from agent_runtime.agents.layout import Layout
+from agent_runtime.formats import run_folder
+from agent_runtime.formats.checkpoint import read_checkpoint
+from agent_runtime.formats.config import config_text
+from agent_runtime.formats.run_folder import RunFolder
+from agent_runtime.methods import method_named
+from agent_runtime.methods.protocol import Steering
+from agent_runtime.model.decomposition import decompose
+from agent_runtime.model.errors import InputError, NoOptimum, RunError
+from agent_runtime.model.incumbent import Incumbent
+from agent_runtime.model.iterate import Iterate
+from agent_runtime.model.problem import Problem
+from agent_runtime.model.result import Result
+from agent_runtime.model.settings import Settings
+from agent_runtime.model.structure import structure_of
+from agent_runtime.runtime.budget import Budget
+from agent_runtime.runtime.cluster import Cluster
+from agent_runtime.runtime.driver import Driver
+from agent_runtime.runtime.launcher import Launcher
+from agent_runtime.runtime.outcome import describe, result_of
+from agent_runtime.runtime.recorder import Listener, Recorder
+from agent_runtime.runtime.simulator import Simulator
+from agent_runtime.runtime.start import Checkpoints, warm_start
+from agent_runtime.runtime.transport import Transport
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """`source` is the [problem] table for config.toml. The time limit counts from `began` (monotonic)."""
+
+    problem: Problem
+    settings: Settings
+    launcher: Callable[[], Launcher]
+    out: Path | None = None
+    resume: Path | None = None
+    warm_start: Result | None = None
+    listener: Listener | None = None
+    source: Mapping[str, Any] = field(default_factory=dict)
+    began: float = field(default_factory=time.monotonic)
+
+    def execute(self) -> Result:
+        """Raises `InputError`, or `RunError` with the result so far, which is saved like any other."""
+        folder = self._claim_folder()
+        budget = Budget(self.settings, self.began)
+        try:
+            with contextlib.ExitStack() as signals:
+                result = self._solve(folder, budget, signals)
+                result = replace(result, seconds=time.monotonic() - self.began)
+                if folder is not None:
+                    result = _stored(result, folder)
+        except (InputError, KeyboardInterrupt):
+            if folder is not None:
+                folder.discard()
+            raise
+        finally:
+            if folder is not None:
+                folder.close()
+        if result.stop_reason == "failure":
+            error = RunError(result.message)
+            error.result = result
+            raise error
+        return result
+
+    def _claim_folder(self) -> RunFolder | None:
+        if self.resume is not None and not (self.resume / run_folder.CHECKPOINT).is_file():
+            raise InputError(
+                f"{self.resume}: it holds no checkpoint; name the --out folder of an earlier run"
+            )
+        if self.resume is not None and (self.out is None or self.out.resolve() == self.resume.resolve()):
+            return RunFolder(self.resume, again=True)
+        return None if self.out is None else RunFolder(self.out)
+
+    def _solve(self, folder: RunFolder | None, budget: Budget, signals: contextlib.ExitStack) -> Result:
+        settings = self.settings
+        try:
+            whole = decompose(self.problem)
+        except NoOptimum as proof:
+            if folder is not None:
+                with contextlib.suppress(OSError):
+                    folder.write(run_folder.CONFIG, config_text(self.source, settings))
+            return self._proved(proof)
+        steering = method_named(settings.method).steering(whole, settings, Incumbent(whole, settings.gap))
+        checkpoints = Checkpoints(steering)
+        start, epoch = self._start(checkpoints, folder)
+        recorder = Recorder(checkpoints, folder, self.listener, self.began)
+        recorder.note_settings(self.source, settings)
+        signals.enter_context(budget.hearing_signals())
+
+        def on_layout(layout: Layout) -> None:
+            counts = {"primal_agents": len(layout.primals), "dual_agents": len(layout.duals)}
+            facts.update(counts)
+            resolved: dict[str, Any] = {name: count or None for name, count in counts.items()}
+            recorder.note_settings(self.source, replace(settings, **resolved))
+
+        facts: dict[str, Any] = {"seconds": 0.0, "history": recorder.history}
+        driver: Driver | None = None
+        ending: NoOptimum | RunError | None = None
+        with contextlib.ExitStack() as hosts:
+            try:
+                driver = Driver(steering, self._transport(steering, hosts), budget, recorder)
+                stop_reason = driver.run(start, epoch, on_layout)
+            except (NoOptimum, RunError) as error:
+                ending = error
+            if driver is not None and driver.coordinator is not None:
+                facts |= {"epochs": driver.coordinator.epoch, "runtime": driver.figures()}
+                recorder.save(driver.coordinator)
+        if isinstance(ending, NoOptimum) and (
+            ending.status == "unbounded" or steering.incumbent.best is None
+        ):
+            return self._proved(
+                ending, warnings=steering.warnings, whole_model=steering.incumbent.whole_model, **facts
+            )
+        if ending is not None:
+            return result_of(steering, "failure", str(ending), **facts)
+        assert driver is not None
+        message = driver.recovery.message if steering.incumbent.best is None else None
+        return result_of(steering, stop_reason, message, **facts)
+
+    def _start(self, checkpoints: Checkpoints, folder: RunFolder | None) -> tuple[Iterate | None, int]:
+        if self.resume is None:
+            return None if self.warm_start is None else warm_start(checkpoints.steering, self.warm_start), 0
+        assert folder is not None
+        path = self.resume / run_folder.CHECKPOINT
+        checkpoint = read_checkpoint(path)
+        return checkpoints.restore(checkpoint, path), folder.continue_trace(checkpoint.epoch)
+
+    def _transport(self, steering: Steering, hosts: contextlib.ExitStack) -> Transport:
+        if self.settings.simulate:
+            return Simulator(self.settings)
+        blocks = steering.decomposition.blocks
+        block_bytes = 12 * (blocks.local.nnz + blocks.usage.nnz) + 25 * len(blocks.cost)
+        return hosts.enter_context(
+            contextlib.closing(Cluster(self.launcher(), self.settings, self.began, block_bytes))
+        )
+
+    def _proved(self, proof: NoOptimum, **facts: Any) -> Result:
+        fields = describe(self.problem, structure_of(self.problem), self.settings) | {"seconds": 0.0} | facts
+        return Result(status=proof.status, stop_reason="proof", message=str(proof), **fields)
+
+
+def _stored(result: Result, folder: RunFolder) -> Result:
+    try:
+        folder.write_result(result)
+    except OSError as error:
+        message = f"cannot write {error.filename}: {error.strerror}"
+        if (folder.path / run_folder.CHECKPOINT).exists():
+            message += "; make room, and --resume goes on from the last checkpoint"
+        return replace(result, stop_reason="failure", message=message)
+    return result

@@ -1,0 +1,107 @@
+"""Where a run starts from: nothing, an earlier result, or a checkpoint. And the making of checkpoints."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from agent_runtime.formats.checkpoint import Checkpoint, layout_digest, model_digest
+from agent_runtime.methods.protocol import Steering
+from agent_runtime.model.arrays import Floats
+from agent_runtime.model.errors import InputError
+from agent_runtime.model.iterate import Iterate
+from agent_runtime.model.result import Result
+from agent_runtime.model.verify import TOLERANCE, excess
+
+
+def warm_start(steering: Steering, earlier: Result) -> Iterate | None:
+    """Take over what still fits, matching rows and variables by name. Nothing is trusted unverified."""
+    whole = steering.decomposition
+    problem, blocks = whole.problem, whole.blocks
+    prices = earlier.prices_by_name
+    _set_prices(steering, np.array([prices.get(whole.row_name(row), 0.0) for row in range(len(whole.rows))]))
+    if earlier.x is None or earlier.problem is None:
+        return None
+    x = _by_name(earlier.x, earlier.problem.names, problem.names)[whole.columns]
+    if np.isnan(x).any():
+        return None
+    steering.incumbent.offer(x, "warm_start")
+    faults = (
+        excess(x, blocks.lower, blocks.upper),
+        excess(blocks.local @ x, blocks.row_lower, blocks.row_upper),
+    )
+    valid = (
+        all(fault.max(initial=0.0) <= TOLERANCE for fault in faults)
+        and (x == x.round())[blocks.integer].all()
+    )
+    return Iterate.of(x, len(blocks)) if valid else None
+
+
+@dataclass
+class Checkpoints:
+    """Turns the state of a run into a checkpoint, and back."""
+
+    steering: Steering
+
+    @cached_property
+    def _model(self) -> str:
+        return model_digest(self.steering.decomposition.problem)
+
+    @cached_property
+    def _layout(self) -> str:
+        return layout_digest(self.steering.decomposition)
+
+    def make(self, epoch: int, iterate: Iterate | None) -> Checkpoint:
+        steering, whole = self.steering, self.steering.decomposition
+        best, own = steering.incumbent.best, whole.rows >= 0
+        return Checkpoint(
+            model=self._model,
+            epoch=epoch,
+            prices=steering.prices[own],
+            rows=whole.rows[own],
+            bound=steering.incumbent.bound,
+            bound_by=steering.incumbent.bound_by,
+            x=None if best is None else whole.restore(best.x),
+            found_by=None if best is None else best.found_by,
+            whole_model=steering.incumbent.whole_model,
+            layout=self._layout,
+            all_prices=steering.prices,
+            iterate=iterate,
+            method=steering.settings.method,
+            steering=steering.save(),
+        )
+
+    def restore(self, checkpoint: Checkpoint, path: Path) -> Iterate | None:
+        steering, whole = self.steering, self.steering.decomposition
+        if checkpoint.model != self._model:
+            raise InputError(
+                f"{path}: this checkpoint is of another model; resume it with its own, unchanged"
+            )
+        steering.incumbent.prove(checkpoint.bound, checkpoint.bound_by or "prices")
+        steering.incumbent.whole_model = checkpoint.whole_model
+        if checkpoint.x is not None:
+            steering.incumbent.offer(checkpoint.x[whole.columns], checkpoint.found_by or "warm_start")
+        if checkpoint.layout != self._layout:
+            prices = dict(zip(checkpoint.rows.tolist(), checkpoint.prices.tolist(), strict=True))
+            _set_prices(steering, np.array([prices.get(row, 0.0) for row in whole.rows.tolist()]))
+            return None
+        steering.prices = checkpoint.all_prices
+        if checkpoint.method == steering.settings.method:
+            steering.load(checkpoint.steering)
+        return checkpoint.iterate
+
+
+def _set_prices(steering: Steering, prices: Floats) -> None:
+    """A price may only have the sign of a limit that its row still has."""
+    whole = steering.decomposition
+    least, most = np.where(np.isinf(whole.lower), 0.0, -np.inf), np.where(np.isinf(whole.upper), 0.0, np.inf)
+    steering.prices = np.clip(prices, least, most)
+
+
+def _by_name(values: Floats, names: Sequence[str], wanted: Sequence[str]) -> Floats:
+    if names is wanted:
+        return values
+    known = dict(zip(names, values.tolist(), strict=True))
+    return np.array([known.get(name, np.nan) for name in wanted])

@@ -1,0 +1,40 @@
+"""All that a node needs to join a run. It holds keys, so it goes only by pipe or in a private file."""
+
+import json
+from dataclasses import asdict, dataclass, field
+
+from agent_runtime.model.errors import InputError
+from agent_runtime.model.version import VERSION
+
+TICKET_FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ticket:
+    run: str
+    control: str  # the coordinator's ROUTER, for nodes
+    down: str  # its XPUB, for agents
+    up: str  # its SUB, for agents
+    secret: str = field(repr=False)  # the nodes' CURVE secret key; on ipc, a password
+    server_key: str | None = field(repr=False)  # the coordinator's CURVE public key; None on ipc
+    node: int | None = None  # the launcher's number of this node; None for one started by hand
+    start_timeout: float
+    host_timeout: float
+    version: str = VERSION
+    format: int = TICKET_FORMAT
+
+    def to_line(self) -> str:
+        return json.dumps(asdict(self)) + "\n"
+
+    @classmethod
+    def from_line(cls, line: str, source: str) -> "Ticket":
+        try:
+            table = json.loads(line)
+            if table["version"] != VERSION:
+                raise InputError(
+                    f"this host has agent-runtime {VERSION} and the coordinator has {table['version']}; "
+                    "install the same version on both"
+                )
+            return cls(**table)
+        except (json.JSONDecodeError, TypeError, KeyError, RecursionError):
+            raise InputError(f"{source} is not a connection file; use the one that the run wrote") from None

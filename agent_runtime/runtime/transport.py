@@ -1,0 +1,67 @@
+"""What a run needs of the thing that carries its messages and keeps its agents."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from agent_runtime.agents.layout import Layout
+from agent_runtime.agents.messages import Address, Message
+
+
+@dataclass(frozen=True)
+class Joined:
+    """The agent can be reached."""
+
+    agent: Address
+
+
+@dataclass(frozen=True)
+class Heard:
+    sender: Address
+    message: Message
+
+
+@dataclass(frozen=True)
+class Lost:
+    """These agents, which shared a process, are gone. Nothing more is heard from them."""
+
+    agents: tuple[Address, ...]
+    why: str
+    with_host: bool = False  # then it is not the agents' fault
+
+
+Event = Joined | Heard | Lost
+
+
+class Transport(Protocol):
+    """`Cluster` for real processes, `Simulator` for a virtual clock. Times count from the run's start."""
+
+    def now(self) -> float: ...
+
+    def slots(self) -> int | None:
+        """How many primal agents suit the hosts; None until all hosts are there."""
+
+    def start(self, layout: Layout) -> None: ...
+
+    def start_script(self, at: float) -> None:
+        """The first epoch opened at this time; the delay script counts from it."""
+
+    def send(self, receiver: Address, message: Message) -> None: ...
+
+    def poll(self, until: float) -> list[Event]:
+        """What has happened, as soon as something has, and no later than `until`. It may return nothing."""
+
+    def replace(self, agent: Address) -> None:
+        """End the process of this agent, if it still runs, and start another."""
+
+    def roster(self) -> list[dict[str, Any]] | None:
+        """The contents of agents.json; None while some process is not up."""
+
+    def counts(self) -> dict[str, Any]:
+        """Messages and bytes, for the result."""
+
+
+def process_groups(layout: Layout, combined: bool) -> list[tuple[Address, ...]]:
+    """The agents of each process. In the paper's combined layout a primal agent is a dual agent too."""
+    shared = min(len(layout.primals), len(layout.duals)) if combined else 0
+    pairs = zip(layout.primals[:shared], layout.duals[:shared], strict=True)
+    return [*pairs, *((agent,) for agent in layout.primals[shared:] + layout.duals[shared:])]

@@ -1,0 +1,137 @@
+"""An agent's own process: sockets, delays and a clock around the role."""
+
+import contextlib
+import json
+import math
+import os
+import signal
+import threading
+import time
+import traceback
+from multiprocessing.connection import Connection
+
+import zmq
+
+from agent_runtime.agents.messages import COORDINATOR, EVERY, Address, Message
+from agent_runtime.formats.packing import Malformed
+from agent_runtime.model.settings import Settings
+from agent_runtime.runtime import wire
+from agent_runtime.runtime.delays import Agenda
+from agent_runtime.runtime.driven import Driven
+from agent_runtime.runtime.node_messages import Duty
+from agent_runtime.runtime.security import connect, new_socket
+from agent_runtime.runtime.ticket import Ticket
+
+BEAT = b""  # anything else on the lifeline is the agent's last words
+
+
+def run_worker(orders: str, lifeline: Connection, inherited: list[Connection]) -> None:
+    """The process's main function. `orders` is JSON: the ticket, the duty and the settings."""
+    for connection in inherited:  # held open here, they would hide the node's death from its other agents
+        connection.close()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    sending = threading.Lock()
+    try:
+        given = json.loads(orders)
+        settings = Settings(**given["settings"])
+        pause = min(settings.agent_timeout / 4, 2.0)
+        threading.Thread(target=_keep_lifeline, args=(lifeline, sending, pause), daemon=True).start()
+        _Worker(Ticket(**given["ticket"]), Duty(**given["duty"]), settings).run()
+    except BaseException:
+        with sending, contextlib.suppress(OSError):
+            lifeline.send_bytes(traceback.format_exc(limit=-4).strip().encode(errors="replace")[-4000:])
+    finally:
+        os._exit(1)
+
+
+def _keep_lifeline(lifeline: Connection, sending: threading.Lock, pause: float) -> None:
+    """Beat from a thread, so that a slow oracle is not taken for a hang; and die with the node."""
+    with contextlib.suppress(OSError):
+        while not lifeline.poll(pause):  # the node never writes, so this is the end of the file
+            with sending:
+                lifeline.send_bytes(BEAT)
+    os._exit(0)
+
+
+class _Worker:
+    def __init__(self, ticket: Ticket, duty: Duty, settings: Settings) -> None:
+        self._run = ticket.run
+        self._life = duty.life
+        self._agents = [Driven(address, settings.network, settings.seed, 0.0) for address in duty.agents]
+        self._pauses = bool(settings.network.pause)
+        self._held: Agenda[tuple[Driven, Message]] = Agenda()
+        self._origin: float | None = None  # when the delay script began, on this host's clock
+
+        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        # XPUB shows when the coordinator has subscribed; what is published before that is lost.
+        self._up = new_socket(context, zmq.XPUB)
+        connect(self._up, ticket, ticket.up)
+        if not self._up.poll(int(1000 * ticket.start_timeout)):
+            raise TimeoutError(f"the coordinator did not answer at {ticket.up}")
+        self._down = new_socket(context, zmq.SUB)
+        self._topics: dict[bytes, Driven] = {}
+        for driven in self._agents:
+            self._topics[wire.topic_of(Address(driven.agent.address.role, EVERY))] = driven
+            self._topics[wire.topic_of(driven.agent.address, duty.life)] = driven
+        # The coordinator takes an agent's own topic as proof that it hears everything, so those go last.
+        connect(self._down, ticket, ticket.down)
+        for topic in sorted(self._topics, key=lambda topic: wire.owner_of(topic) is not None):
+            self._down.subscribe(topic)
+
+    def run(self) -> None:
+        """Until the node ends this process, or dies."""
+        while True:
+            self._listen()
+            if self._pauses and (clock := self._clock()) is not None:
+                time.sleep(max(driven.script.pause(clock) for driven in self._agents))
+            for driven in self._agents:
+                if driven.agent.busy:
+                    self._work(driven)
+                for _, message in driven.agent.outbox():
+                    envelope = wire.Envelope(self._run, *driven.agent.address, self._life, None, message)
+                    wire.send(self._up, wire.encode(envelope))
+
+    def _clock(self) -> float | None:
+        return None if self._origin is None else time.monotonic() - self._origin
+
+    def _listen(self) -> None:
+        """Hand the agents all that has arrived. With nothing to do, first wait for something."""
+        if not any(driven.agent.busy for driven in self._agents):
+            wait = self._held.next_at - time.monotonic()
+            if wait == math.inf:
+                self._read()
+            elif wait > 0.001:
+                self._down.poll(int(1000 * min(wait, 60.0)))
+            elif wait > 0:
+                time.sleep(wait)
+        while wire.waiting(self._down):
+            self._read()
+        for driven, message in self._held.due(time.monotonic()):
+            driven.agent.receive(message)
+
+    def _read(self) -> None:
+        frames = wire.receive(self._down)
+        try:
+            envelope = wire.decode(frames, self._run)
+        except Malformed:
+            return
+        now = time.monotonic()
+        if envelope.clock is not None:
+            # The message that travelled fastest tells the time best.
+            self._origin = min(now - envelope.clock, self._origin or math.inf)
+        driven = self._topics[frames[0][: wire.TOPIC]]
+        for delay in driven.script.delays(COORDINATOR, envelope.message, envelope.clock or 0.0):
+            if delay:
+                self._held.add(now + delay, (driven, envelope.message))
+            else:
+                driven.agent.receive(envelope.message)
+
+    def _work(self, driven: Driven) -> None:
+        began = time.monotonic()
+        driven.work(self._clock())
+        measured = time.monotonic() - began
+        duration = driven.duration(measured)
+        if duration > measured:
+            time.sleep(duration - measured)
+        driven.agent.spent(duration)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from agent_runtime.agents.messages import EVERY, PRIMALS, Address, Call, Message, Order, Outgoing
-from agent_runtime.model.network import Network
+from agent_runtime.model.network import Link, Network
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Patience:
     @classmethod
     def under(cls, network: Network, agents: int) -> "Patience":
         """Real links lose a message only when they reconnect. Scripted ones lose them all the time."""
-        links = (network, *network.link)
+        links: list[Network | Link] = [network, *network.link]
         if not (network.partition or any(link.loss for link in links)):
             return cls()
         latency = max(link.latency_ms or 0.0 for link in links) / 1000

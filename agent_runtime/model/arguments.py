@@ -89,7 +89,7 @@ def as_constraints(constraints: Any, columns: int) -> tuple[sparse.csr_array, Fl
     ):
         constraints = [constraints]
     matrices, lowers, uppers = [], [], []
-    for item in constraints if isinstance(constraints, tuple | list) else [None]:
+    for item in constraints if isinstance(constraints, tuple | list) else [constraints]:
         if is_one(item):
             item = (item.A, item.lb, item.ub)
         if not isinstance(item, tuple | list) or len(item) != 3:

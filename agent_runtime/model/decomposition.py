@@ -141,7 +141,7 @@ def _bounds(problem: Problem, structure: Structure) -> tuple[Floats, Floats]:
     tighten.round_inward(lower, upper, problem.integrality)
     crossed = np.flatnonzero(lower > upper + 1e-9 * np.maximum(np.abs(lower), 1.0))
     if len(crossed):
-        column, block = crossed[0], structure.column_block[crossed[0]]
+        column, block = int(crossed[0]), structure.column_block[crossed[0]]
         where = f" of block '{problem.block_names[block]}'" if block >= 0 else ""
         raise NoOptimum(
             "infeasible",

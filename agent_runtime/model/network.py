@@ -135,7 +135,8 @@ class Network:
     def check_agents(self, primal: int, dual: int) -> None:
         """Refuse a rule for an agent or a link that the run does not have: it would silently do nothing."""
         counts = {"primal": primal, "dual": dual, "coordinator": 1, "*": max(primal, dual)}
-        for rule in (*self.link, *self.agent, *self.partition, *self.pause, *self.crash):
+        rules: list[Window | Crash] = [*self.link, *self.agent, *self.partition, *self.pause, *self.crash]
+        for rule in rules:
             for selector in rule.selectors():
                 for role, _, last in choices(selector):
                     if last is not None and last >= counts[role]:

@@ -38,7 +38,8 @@ class Envelope:
 
 
 def _kinds_of(cls: type) -> list[type]:
-    return [kind for child in cls.__subclasses__() for kind in (child, *_kinds_of(child))]
+    children: list[type] = cls.__subclasses__()
+    return [kind for child in children for kind in (child, *_kinds_of(child))]
 
 
 _PACKER = Packer(

@@ -1,27 +1,238 @@
-"""Any block, by HiGHS."""
+"""Any part, by HiGHS: the warm LP first, and the MILP only if that is not enough."""
 
+import hashlib
+import time
+from dataclasses import dataclass
+
+import highspy
 import numpy as np
+from scipy import sparse
 
-from agent_runtime.model.arrays import Floats
-from agent_runtime.model.blockset import BlockSet
+from agent_runtime.model.arrays import Bools, Floats, Ints
 from agent_runtime.model.errors import BlockError
+from agent_runtime.model.verify import TOLERANCE, excess
 from agent_runtime.oracles import highs_model
-from agent_runtime.oracles.box import FAR
+from agent_runtime.oracles.box import minimise_box
+from agent_runtime.oracles.call import Call
 from agent_runtime.oracles.highs_model import Status
+from agent_runtime.oracles.parts import LEEWAY, Parts
+
+REACH = 1e4  # how far along an unbounded direction a plan goes, for each unit of its size
+LP_OPTIONS = {"presolve": "off", "simplex_strategy": 4}  # after a change of cost, the primal simplex is warm
+# On small models these searches cost more than the branching that they save.
+MILP_OPTIONS = {
+    "mip_abs_gap": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+Options = dict[str, bool | int | float | str]
 
 
-def solve(block: BlockSet, cost: Floats, gap: float) -> tuple[Floats, float]:
-    lower, upper, bounded = block.lower, block.upper, True
-    for _ in range(2):
-        highs = highs_model.load(
-            cost, lower, upper, block.local, block.row_lower, block.row_upper, block.integer,
-            mip_rel_gap=gap, mip_abs_gap=0.0, mip_heuristic_run_feasibility_jump=False,
-        )  # fmt: skip
+@dataclass(frozen=True, eq=False)
+class Answer:
+    cost: Floats
+    plan: Floats
+    doubt: float  # how far the minimum may be below the plan's cost
+    gap: float  # the gap that it is good for; infinite if time ran out
+
+
+class HighsParts:
+    """Parts that are solved one at a time. Each is read out of `parts` when it is first needed."""
+
+    def __init__(self, parts: Parts, ids: Ints) -> None:
+        self.parts, self.ids, self.owner = parts, ids, parts.owner
+        self.models: dict[int, Model] = {}
+        self.relaxation: highspy.Highs | None = None  # one solver for all; a model keeps only its basis
+
+    def minimise(self, call: Call) -> None:
+        self.minimise_lanes(call, *call.select(self.owner))
+
+    def minimise_lanes(self, call: Call, lanes: Ints, places: Ints) -> None:
+        """As `minimise`, for these parts, whose blocks have these places among the chosen."""
+        twins: dict[tuple[bytes, bytes], Answer] = {}
+        for done, (lane, place) in enumerate(zip(lanes.tolist(), places.tolist(), strict=True)):
+            if lane not in self.models:
+                self.models[lane] = Model(self.parts, lane, int(self.ids[self.owner[lane]]))
+            model = self.models[lane]
+            columns = model.offset + call.start[place]
+            cost = call.cost[columns]
+            key = model.fingerprint, cost.tobytes()
+            answer = twins.get(key, model.last)
+            if answer is None or (key not in twins and not model.knows(cost, call.gap)):
+                self.relaxation = self.relaxation or highs_model.new_highs(**LP_OPTIONS)
+                answer = model.solve(
+                    cost, call.gap, _share(call.deadline, len(lanes) - done), self.relaxation
+                )
+            model.last = twins[key] = answer
+            call.x[columns] = answer.plan
+            call.doubt[place] += answer.doubt
+
+
+def _share(deadline: float | None, waiting: int) -> float:
+    """Seconds for the next of `waiting` parts. Most need far less than an even share, so one may take more."""
+    return np.inf if deadline is None else (deadline - time.monotonic()) * 4 / (waiting + 3)
+
+
+class Model:
+    """One part, with its last answer and its LP's last basis."""
+
+    def __init__(self, parts: Parts, lane: int, block: int) -> None:
+        columns = slice(*parts.column_start[lane : lane + 2])
+        rows = slice(*parts.row_start[lane : lane + 2])
+        self.block = block
+        self.offset = parts.offset[columns]
+        self.lower, self.upper = parts.lower[columns], parts.upper[columns]
+        self.integer = parts.integer[columns]
+        self.matrix: sparse.csr_array = parts.matrix[rows, columns]
+        self.row_lower, self.row_upper = parts.row_lower[rows], parts.row_upper[rows]
+        digest = hashlib.blake2b(repr(self.matrix.shape).encode())
+        for array in (self.lower, self.upper, self.integer, self.row_lower, self.row_upper):
+            digest.update(array.tobytes())
+        for array in (self.matrix.indptr, self.matrix.indices, self.matrix.data):
+            digest.update(array.tobytes())
+        self.fingerprint = digest.digest()
+        self.last: Answer | None = None
+        self.basis: highspy.HighsBasis | None = None
+
+    def knows(self, cost: Floats, gap: float) -> bool:
+        """Whether the last answer will do."""
+        return self.last is not None and self.last.gap <= gap and np.array_equal(self.last.cost, cost)
+
+    def solve(self, cost: Floats, gap: float, seconds: float, relaxation: highspy.Highs) -> Answer:
+        """A plan whatever `seconds` is, and the best one if they suffice."""
+        # HiGHS's tolerances are absolute, so it would take small costs for zero.
+        largest = np.abs(cost).max()
+        scale = 2.0 ** np.round(np.log2(largest / np.clip(largest, 1e2, 1e7))) if largest > 1e-290 else 1.0
+        plan, bound, reached = self._search(cost / scale, gap, time.monotonic() + seconds, relaxation)
+        doubt = max(float(cost @ plan) - bound * scale, 0.0)
+        if doubt <= 1e-13 * float(np.abs(cost) @ np.abs(plan)):
+            doubt = reached = 0.0
+        return Answer(cost, plan, doubt, reached)
+
+    def _search(
+        self, cost: Floats, gap: float, deadline: float, relaxation: highspy.Highs
+    ) -> tuple[Floats, float, float]:
+        """A plan, a bound, and the gap that they are good for."""
+        plan = None if self.last is None else self.last.plan
+        corner, endless = minimise_box(cost, self.lower, self.upper)
+        bound = -np.inf if len(endless) else float(cost @ corner)
+        if plan is not None and time.monotonic() >= deadline:
+            return plan, bound, np.inf
+
+        status, point = self._relax(cost, relaxation)
+        if status == Status.kUnbounded or (len(endless) and status == Status.kUnboundedOrInfeasible):
+            return self._far_plan(cost, deadline), -np.inf, 0.0
+        if point is not None:
+            bound = float(cost @ point)
+            rounded = self._rounded(point)
+            if self._excess(rounded) <= LEEWAY and (plan is None or cost @ rounded <= cost @ plan):
+                plan = rounded
+            if plan is not None and cost @ plan - bound <= max(gap * abs(cost @ plan), 1e-10 * abs(bound)):
+                return plan, bound, gap
+        plan, proved, finished = self._branch(cost, self.lower, self.upper, plan, deadline, mip_rel_gap=gap)
+        return plan, max(bound, proved), gap if finished else np.inf
+
+    def _relax(self, cost: Floats, highs: highspy.Highs) -> tuple[Status, Floats | None]:
+        """The LP's status, and its optimum if it has one."""
+        highs_model.pass_model(
+            highs, cost, self.lower, self.upper, self.matrix, self.row_lower, self.row_upper
+        )
+        if self.basis is not None:
+            highs.setBasis(self.basis)
+        highs_model.set_options(highs, simplex_strategy=1 if self.basis is None else 4)
         highs.run()
-        x = highs_model.solution(highs)
-        if highs.getModelStatus() == Status.kOptimal and x is not None:
-            x[block.integer] = np.round(x[block.integer])
-            bound = highs.getInfo().mip_dual_bound if block.integer.any() else float(cost @ x)
-            return x, bound if bounded else -np.inf
-        lower, upper, bounded = np.maximum(lower, -FAR), np.minimum(upper, FAR), False
-    raise BlockError(int(block.ids[0]), "no plan meets its rows and bounds", infeasible=True)
+        status = highs.getModelStatus()
+        if status != Status.kOptimal:
+            return status, None
+        self.basis = highs.getBasis()
+        return status, highs_model.solution(highs)
+
+    def _far_plan(self, cost: Floats, deadline: float) -> Floats:
+        """A plan well along a ray. With one plan and an unbounded LP, the part is unbounded too."""
+        plan = self._branch(np.zeros(len(cost)), self.lower, self.upper, None, deadline)[0]
+        reach = np.ceil(REACH * max(np.abs(plan).max(), 1.0))
+        lower = np.where(np.isinf(self.lower), plan - reach, self.lower)
+        upper = np.where(np.isinf(self.upper), plan + reach, self.upper)
+        return self._branch(cost, lower, upper, plan, deadline, mip_rel_gap=0.01, mip_max_nodes=200)[0]
+
+    def _branch(
+        self,
+        cost: Floats,
+        lower: Floats,
+        upper: Floats,
+        start: Floats | None,
+        deadline: float,
+        **given: float,
+    ) -> tuple[Floats, float, bool]:
+        """The MILP's plan and bound, and whether HiGHS finished. Its answers are checked, and asked again."""
+        attempts: list[Options] = [{}, {"presolve": "off"}, {"mip_feasibility_tolerance": 1e-9}]
+        status, nearly = Status.kNotset, None
+        for attempt in attempts:
+            options: Options = {**MILP_OPTIONS, **given, **attempt}
+            highs = self._load(cost, lower, upper, self.integer, options)
+            point = _run(highs, start, deadline)
+            status, earlier = highs.getModelStatus(), status
+            if status == earlier == Status.kInfeasible and start is None and nearly is None:
+                raise BlockError(self.block, "no plan meets its rows and bounds", infeasible=True)
+            if point is None:
+                if start is not None and status == Status.kTimeLimit:
+                    break
+                continue
+            finished = status == Status.kOptimal
+            bound = float(cost @ point) if finished else -np.inf
+            if self.integer.any():
+                bound = highs.getInfoValue("mip_dual_bound")[1]
+            plan = self._cleaned(cost, point, lower, upper)
+            if self._excess(plan) <= LEEWAY:
+                return (start if start is not None and cost @ start < cost @ plan else plan), bound, finished
+            if self._excess(plan) <= TOLERANCE:
+                nearly = plan, bound, finished
+        if nearly is not None:
+            return nearly
+        if start is not None:
+            return start, -np.inf, False
+        raise BlockError(
+            self.block, f"HiGHS found no sound plan (status {status.name[1:]}); rescale its rows"
+        )
+
+    def _cleaned(self, cost: Floats, point: Floats, lower: Floats, upper: Floats) -> Floats:
+        """The point with exact integers, and its continuous columns solved again if that broke a row."""
+        plan = self._rounded(point)
+        if self._excess(plan) <= LEEWAY or self.integer.all():
+            return plan
+        lower, upper = np.where(self.integer, plan, lower), np.where(self.integer, plan, upper)
+        highs = self._load(cost, lower, upper, None, {"primal_feasibility_tolerance": 1e-9})
+        highs.run()
+        again = highs_model.solution(highs)
+        return plan if again is None else self._rounded(again)
+
+    def _load(
+        self, cost: Floats, lower: Floats, upper: Floats, integer: Bools | None, options: Options
+    ) -> highspy.Highs:
+        rows = self.matrix, self.row_lower, self.row_upper
+        return highs_model.load(cost, lower, upper, *rows, integer, **options)
+
+    def _rounded(self, point: Floats) -> Floats:
+        return np.where(self.integer, np.rint(point), point).clip(self.lower, self.upper)
+
+    def _excess(self, plan: Floats) -> float:
+        return float(excess(self.matrix @ plan, self.row_lower, self.row_upper).max())
+
+
+def _run(highs: highspy.Highs, start: Floats | None, deadline: float) -> Floats | None:
+    """Run until the deadline; and past it, if there is no plan to fall back on, until the first one."""
+    seconds = deadline - time.monotonic()
+    if start is not None:
+        highs_model.set_start(highs, start)
+    if seconds > 0 or start is not None:
+        highs_model.set_options(highs, time_limit=max(seconds, 0.0))
+        highs.run()
+        point = highs_model.solution(highs)
+        if point is not None or start is not None or highs.getModelStatus() != Status.kTimeLimit:
+            return point
+    highs_model.set_options(highs, time_limit=np.inf, mip_max_improving_sols=1)
+    highs.run()
+    return highs_model.solution(highs)

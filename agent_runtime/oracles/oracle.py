@@ -1,13 +1,27 @@
-"""One oracle for a set of blocks."""
+"""One oracle for a set of blocks: it finds each block's fastest exact method from the matrix alone."""
 
+import time
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from agent_runtime.model.arrays import Floats, Ints, segment_sums, starts_of
+from agent_runtime.model.arrays import Floats, Ints, starts_of
 from agent_runtime.model.blockset import BlockSet
-from agent_runtime.oracles.box import minimise_box
-from agent_runtime.oracles.highs import solve
+from agent_runtime.model.errors import BlockError
+from agent_runtime.oracles.box import Box
+from agent_runtime.oracles.call import Call, Group
+from agent_runtime.oracles.diagram import compile_diagrams, compile_networks
+from agent_runtime.oracles.highs import HighsParts
+from agent_runtime.oracles.parts import split
+from agent_runtime.oracles.search import compile_searches
+from agent_runtime.oracles.user import UserBlocks
+
+BOX, DIAGRAM, HIGHS, USER, SEARCH = range(5)
+SECTION = 2**19  # columns and entries that are compiled or priced at a time; it bounds temporary memory
+MOST_ARCS = 600_000  # of one diagram, in a set of few blocks
+FEWEST_ARCS = 60_000  # the same in a set of very many
+SET_ARCS = 2 * 10**9  # between the two, a diagram may have its block's share of these
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,24 +34,85 @@ class Priced:
 
 
 class Oracle:
-    KINDS = ("box", "diagram", "highs", "user")
+    """Minimises linear costs over each of a set's blocks.
+
+    `kinds` has for each block a place in `KINDS`. A block whose independent parts get different oracles
+    counts as the slowest.
+    """
+
+    KINDS = ("box", "diagram", "highs", "user", "search")
 
     def __init__(self, blocks: BlockSet) -> None:
         self.blocks = blocks
-        self.kinds = np.where(np.diff(blocks.row_start) > 0, 2, 0).astype(np.int8)
+        self.kinds = np.full(len(blocks), BOX, dtype=np.int8)
+        self._impossible = np.zeros(len(blocks), dtype=bool)
+        work = blocks.column_start[:-1] + blocks.local.indptr[blocks.row_start[:-1]]
+        self._edges = np.append(np.flatnonzero(np.diff(work // SECTION, prepend=-1)), len(blocks))
+        self._sections = [self._compile(first, last) for first, last in pairwise(self._edges.tolist())]
 
     def minimise(
         self, cost: Floats, chosen: Ints | None = None, *, gap: float = 0.0, seconds: float | None = None
     ) -> Priced:
+        """Price the blocks at the ascending positions `chosen`, or all. `cost` covers all of the set.
+
+        HiGHS may stop at the relative `gap`, and shares `seconds` among its blocks; each still gets a plan.
+        A block that is unbounded gets a far plan and the bound -inf. Raises `BlockError` for a block with
+        no plan, or whose own oracle fails.
+        """
         blocks = self.blocks
-        chosen = np.arange(len(blocks)) if chosen is None else chosen
-        columns, start = blocks.columns_of(chosen), starts_of(blocks.sizes[chosen])
-        cost = cost[columns]
-        x, endless = minimise_box(cost, blocks.lower[columns], blocks.upper[columns])
-        bound = np.full(len(chosen), np.inf)
-        bound[np.searchsorted(start, endless, side="right") - 1] = -np.inf
-        for i in np.flatnonzero(self.kinds[chosen]):
-            own = slice(start[i], start[i + 1])
-            x[own], bound[i] = solve(blocks.take(chosen[i : i + 1]), cost[own], gap)
-        value = segment_sums(cost * x, start)
-        return Priced(x, value, np.minimum(bound, value))
+        chosen = np.arange(len(blocks)) if chosen is None else np.asarray(chosen, dtype=np.int64)
+        if self._impossible[chosen].any():
+            block = int(blocks.ids[chosen[self._impossible[chosen].argmax()]])
+            raise BlockError(block, "its fixed variables break one of its rows", infeasible=True)
+        end = None if seconds is None else time.monotonic() + seconds
+        start = starts_of(blocks.sizes[chosen])
+        x, value, doubt = np.empty(start[-1]), np.empty(len(chosen)), np.zeros(len(chosen))
+        cuts = chosen.searchsorted(self._edges).tolist()
+        for groups, (first, last) in zip(self._sections, pairwise(cuts), strict=True):
+            if first == last:
+                continue
+            some, own_x = chosen[first:last], x[start[first] : start[last]]
+            columns: slice | Ints
+            if some[-1] - some[0] == len(some) - 1:
+                columns = slice(blocks.column_start[some[0]], blocks.column_start[some[-1] + 1])
+            else:
+                columns = blocks.columns_of(some)
+            deadline = self._deadline(end, chosen[first:], len(some))
+            own_start = start[first : last + 1] - start[first]
+            own_cost = np.asarray(cost[columns], dtype=float)
+            call = Call(some, columns, own_start, own_cost, own_x, doubt[first:last], gap, deadline)
+            for group in groups:
+                group.minimise(call)
+            value[first:last] = np.add.reduceat(own_cost * own_x, own_start[:-1])
+        return Priced(x, value, value - doubt)
+
+    def _deadline(self, end: float | None, waiting: Ints, count: int) -> float | None:
+        """The end of the time for the first `count` of the waiting blocks. Only HiGHS needs any."""
+        if end is None or count == len(waiting):
+            return end
+        slow, now = self.kinds[waiting] == HIGHS, time.monotonic()
+        return now + (end - now) * (slow[:count].sum() + 1) / (slow.sum() + 1)
+
+    def _compile(self, first: int, last: int) -> list[Group]:
+        """The groups that between them set every column of the blocks at positions `first:last`."""
+        blocks = self.blocks
+        parts, plain, impossible = split(blocks, first, last)
+        self._impossible[impossible] = True
+        groups: list[Group] = [Box(blocks, int(blocks.column_start[first]), plain)] if plain.any() else []
+        budget = min(max(SET_ARCS // len(blocks), FEWEST_ARCS), MOST_ARCS)
+        for kind, compile_parts in (
+            (DIAGRAM, compile_networks),
+            (DIAGRAM, lambda parts: compile_diagrams(parts, budget)),
+            (SEARCH, lambda parts: compile_searches(parts, blocks.ids)),
+            (HIGHS, lambda parts: ([HighsParts(parts, blocks.ids)], np.ones(len(parts), dtype=bool))),
+        ):
+            if len(parts):
+                found, done = compile_parts(parts)
+                groups += found
+                self.kinds[parts.owner[done]] = kind
+                parts = parts.take(~done)
+        own = first + np.flatnonzero(blocks.oracle_of[first:last] >= 0)
+        if len(own):
+            groups.append(UserBlocks(blocks, own))
+            self.kinds[own] = USER
+        return groups

@@ -5,11 +5,16 @@ battery's level is a continuous variable, tied to those by equalities. Costs are
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from agent_runtime.applications.fleet.clock import Clock
+from agent_runtime.applications.fleet.load import MOST_SHOWN, SiteLoad
+from agent_runtime.applications.fleet.timeline import Slots
 from agent_runtime.applications.limits import check_size
+from agent_runtime.applications.tables.write import csv_text
 from agent_runtime.model.arrays import Floats
 from agent_runtime.model.names import LazyNames, numbered
 from agent_runtime.model.problem import Problem
@@ -19,6 +24,8 @@ SLOT_HOURS = 1 / 3
 USUAL_SLOTS = 24
 FLOOR_KWH = 1.0
 SELLING_PREMIUM = 1.1
+EVENING = 22 * 3600  # when the first slot starts, in tables and pictures
+MOST_LISTED = 250_000  # vehicles × slots, for a schedule to be written
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,61 @@ class _Vehicles:
     required: Floats
     gain: Floats
     drain: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Night:
+    """A solution as the feeder's load. `cost`, like a solution, is vehicles × slots × kinds of column."""
+
+    options: EvOptions
+    fleet: _Vehicles
+    price: Floats
+    cost: Floats
+
+    def summary(self, x: Floats) -> dict[str, Any]:
+        return {"vehicles": self.options.vehicles} | self._load(x).summary()
+
+    def files(self, x: Floats) -> dict[str, str]:
+        load, count = self._load(x), self.options.vehicles
+        names, shown = numbered("vehicle_", count), slice(MOST_SHOWN)
+        files = {
+            "load.csv": load.csv(),
+            "picture.svg": load.picture(names[shown], self._power(x, shown), count),
+        }
+        if count * self.options.slots <= MOST_LISTED:
+            power = self._power(x, slice(None))
+            vehicle, slot = np.nonzero(power)
+            times = [load.clock.label(at) for at in (*load.slots.start, load.slots.end[-1])]
+            files["schedule.csv"] = csv_text(
+                {
+                    "vehicle": [names[i] for i in vehicle],
+                    "start": [times[i] for i in slot],
+                    "end": [times[i + 1] for i in slot],
+                    "power_kw": power[vehicle, slot],
+                    "level_kwh": x.reshape(self.cost.shape)[vehicle, slot, -1],
+                }
+            )
+        return files
+
+    def _power(self, x: Floats, vehicles: slice) -> Floats:
+        plans = x.reshape(self.cost.shape)[vehicles]
+        return self.fleet.power[vehicles, None] * (plans[:, :, 0] - self.options.v2g * plans[:, :, 1])
+
+    def _load(self, x: Floats) -> SiteLoad:
+        fleet, slots = self.fleet, self.options.slots
+        edges = EVENING + round(3600 * SLOT_HOURS) * np.arange(slots + 1)
+        limit = np.full(slots, self.options.feeder_kw)
+        at_once = np.arange(slots) < ((fleet.required - fleet.start) / fleet.gain)[:, None]
+        by_kind = np.einsum("v,vtk->kt", fleet.power, x.reshape(self.cost.shape))
+        return SiteLoad(
+            clock=Clock(None, dated=False),
+            slots=Slots(edges[:-1], edges[1:], self.price, SELLING_PREMIUM * self.price, limit),
+            load=by_kind[0] - self.options.v2g * by_kind[1],
+            cost=float(self.cost.ravel() @ x),
+            load_on_arrival=np.einsum("v,vt->t", fleet.power, at_once),
+            cost_on_arrival=float(self.cost[:, :, 0].sum(where=at_once)),
+            currency="EUR",
+        )
 
 
 def generate_ev(options: EvOptions) -> Problem:
@@ -90,6 +152,7 @@ def generate_ev(options: EvOptions) -> Problem:
         row_names=_names(row_kinds, count, slots, then="feeder"),
         block_names=numbered("vehicle_", count),
         name="ev-v2g" if options.v2g else "ev",
+        application=_Night(options, fleet, tariff / 1000, cost),
     )
 
 

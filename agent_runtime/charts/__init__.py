@@ -9,11 +9,11 @@ Every label is escaped, and a value that is None, NaN or infinite leaves a gap.
 from agent_runtime.charts.axes import Axis, short_number
 from agent_runtime.charts.chart import Chart, stacked
 from agent_runtime.charts.heat import Heat
-from agent_runtime.charts.marks import Areas, Bars, Boxes, Line, Points, Rule, Steps
+from agent_runtime.charts.marks import Areas, Bars, Boxes, Line, Mark, Points, Rule, Steps
 from agent_runtime.charts.svg import BLUE, GREEN, GREY, INK, ORANGE, PALETTE, RED
 
 __all__ = [
     "BLUE", "GREEN", "GREY", "INK", "ORANGE", "PALETTE", "RED",
-    "Areas", "Axis", "Bars", "Boxes", "Chart", "Heat", "Line", "Points", "Rule", "Steps",
+    "Areas", "Axis", "Bars", "Boxes", "Chart", "Heat", "Line", "Mark", "Points", "Rule", "Steps",
     "short_number", "stacked",
 ]  # fmt: skip

@@ -19,7 +19,7 @@ def escaped(words: object) -> str:
 
 
 def element(name: str, content: str = "", /, **attributes: Any) -> str:
-    """`content` is SVG already. An attribute's underscores become hyphens, and one that is None is left out."""
+    """`content` is SVG already. In attributes, underscores become hyphens, and None is left out."""
     written = "".join(
         f' {key.replace("_", "-")}="{escaped(round(value, 2) if isinstance(value, float) else value)}"'
         for key, value in attributes.items()

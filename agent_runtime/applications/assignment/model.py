@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from agent_runtime.model.arrays import Floats, starts_of
+from agent_runtime.applications.tables.write import csv_text
+from agent_runtime.charts import GREEN, RED, Axis, Bars, Chart, Rule, stacked
+from agent_runtime.model.arrays import Floats, Ints, starts_of
 from agent_runtime.model.names import LazyNames
 from agent_runtime.model.problem import Problem
 
@@ -45,6 +48,59 @@ class Assignment:
             ),
             block_names=self.tasks,
             name=name,
+            application=self,
+        )
+
+    def summary(self, x: Floats) -> dict[str, Any]:
+        """Loads are in percent of capacity."""
+        _, robot, cost, load = self._chosen(x)
+        shares = self._shares(robot, load)
+        return {
+            "tasks": len(self.tasks),
+            "robots": len(self.robots),
+            "robots_used": len(np.unique(robot)),
+            self._worth: round(float(cost.sum()), 6),
+            "mean_load_percent": round(float(shares.mean()), 2),
+            "highest_load_percent": round(float(shares.max()), 2),
+        }
+
+    def files(self, x: Floats) -> dict[str, str]:
+        """A row for each task."""
+        task, robot, cost, load = self._chosen(x)
+        table = {
+            "task": [self.tasks[i] for i in task],
+            "robot": [self.robots[i] for i in robot],
+            self._worth: cost,
+            "load": load,
+        }
+        count = len(self.robots)
+        robots, height = Axis.of_names(self.robots, reverse=True), max(50, min(20 * count, 400))
+        loads = Bars(range(count), self._shares(robot, load), horizontal=True)
+        tasks = Bars(range(count), np.bincount(robot, minlength=count), horizontal=True, color=GREEN)
+        panels = [
+            Chart(
+                "Load of each robot",
+                [loads, Rule(100, "capacity", color=RED, vertical=True)],
+                x=Axis("% of capacity"),
+                y=robots,
+                note=f"{len(task):,} tasks, at a {self._worth} of {cost.sum():,.10g}",
+                height=height,
+            ),
+            Chart("Tasks of each robot", [tasks], x=Axis(whole=True), y=robots, height=height),
+        ]
+        return {"assignment.csv": csv_text(table), "picture.svg": stacked(panels)}
+
+    @property
+    def _worth(self) -> str:
+        return "profit" if self.maximize else "cost"
+
+    def _chosen(self, x: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+        task, robot = (ids[x > 0.5] for ids in np.nonzero(~np.isnan(self.cost)))
+        return task, robot, self.cost[task, robot], self.load[task, robot]
+
+    def _shares(self, robot: Ints, load: Floats) -> Floats:
+        return (
+            100 * np.bincount(robot, load, len(self.robots)) / np.where(self.capacity > 0, self.capacity, 1)
         )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from agent_runtime.applications.builder import ABSENT, Builder, Namer, distinct, identifiers
 from agent_runtime.applications.commitment.case import Case, Thermal
+from agent_runtime.applications.commitment.dispatch import Dispatch
 from agent_runtime.applications.limits import check_size
 from agent_runtime.model.arrays import Ints
 from agent_runtime.model.problem import Problem
@@ -76,12 +77,15 @@ def commitment_problem(case: Case, name: str) -> Problem:
     reserves = builder.rows(hours, _hourly("reserves"), -1, lower=case.reserves)
     on = np.array([columns.on for columns in thermals])
     above = np.array([columns.above for columns in thermals])
+    reserve = np.array([columns.reserve for columns in thermals])
     free = np.array(renewables, dtype=np.int32).reshape(-1, hours)
     builder.put(demand, on, [[thermal.least] for thermal in case.thermals])
     builder.put(demand, above)
     builder.put(demand, free)
-    builder.put(reserves, np.array([columns.reserve for columns in thermals]))
-    return builder.problem(name=name, block_names=distinct(names))
+    builder.put(reserves, reserve)
+    return builder.problem(
+        name=name, block_names=distinct(names), application=Dispatch(case, on, above, reserve, free)
+    )
 
 
 def _nonzeros_an_hour(thermal: Thermal, hours: int) -> int:
@@ -119,8 +123,10 @@ def _thermal_columns(unit: _Unit, thermal: Thermal) -> _Columns:
         above=unit.columns("above", upper=thermal.most - thermal.least),
         reserve=unit.columns("reserve", upper=thermal.most - thermal.least),
         categories=[
-            unit.columns(f"category{s}", cost=cost, upper=np.logical_not(barred), integer=True)
-            for s, (cost, barred) in enumerate(zip(thermal.startup_costs, [*too_cold, False], strict=True), 1)
+            unit.columns(f"category{s}", cost=cost, upper=~barred, integer=True)
+            for s, (cost, barred) in enumerate(
+                zip(thermal.startup_costs, [*too_cold, hour < 0], strict=True), 1
+            )
         ],
         weights=[
             unit.columns(f"weight{point}", cost=cost - thermal.curve_cost[0])

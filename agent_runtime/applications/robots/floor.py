@@ -53,7 +53,7 @@ class Floor:
         return distance
 
     def routes(self, robot: Robot, steps: int, allowed: Allowed) -> list[Moves] | None:
-        """Step by step, the moves that are on some way to the goal in `steps` steps. None if there is none."""
+        """Step by step, the moves that are on some way to the goal in `steps` steps. None if none is."""
         to_goal = self.distances(robot.goal, steps)
         layers, cells = [], np.array([robot.start])
         for step in range(steps):

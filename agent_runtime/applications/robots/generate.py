@@ -16,7 +16,7 @@ DRAWS_A_ROBOT = 200
 
 @dataclass(frozen=True)
 class RobotsOptions:
-    """`obstacles` is their share of the cells. A robot's goal is between half of `trip` and `trip` steps away."""
+    """`obstacles` is their share of the cells. A goal is from half of `trip` to `trip` steps away."""
 
     robots: int = setting(int, 100, least=1, most=100_000)
     width: int = setting(int, 32, least=2, most=1000)

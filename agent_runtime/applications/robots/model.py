@@ -12,6 +12,7 @@ import numpy as np
 from agent_runtime.applications.builder import ABSENT, Builder, identifiers
 from agent_runtime.applications.limits import check_size
 from agent_runtime.applications.robots.floor import FAR, Floor, Robot
+from agent_runtime.applications.robots.trajectories import Trajectories
 from agent_runtime.model.arrays import Ints
 from agent_runtime.model.errors import InputError
 from agent_runtime.model.problem import Problem
@@ -71,7 +72,11 @@ def robots_problem(floor: Floor, robots: Sequence[Robot], detour: int, name: str
         upper=1,
     )
     builder.put(_row_of(edge, crossed, rows), moves)
-    return builder.problem(name=name, block_names=[robot.name for robot in robots])
+    return builder.problem(
+        name=name,
+        block_names=[robot.name for robot in robots],
+        application=Trajectories(floor, robots, shortest, owner, head),
+    )
 
 
 def _all_moves(floor: Floor, robots: Sequence[Robot], shortest: list[int], detour: int) -> Ints:

@@ -1,0 +1,110 @@
+"""Assignment from CSV: a row for each task and robot that can do it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from agent_runtime.applications.assignment.model import Assignment
+from agent_runtime.applications.limits import check_size
+from agent_runtime.applications.tables.cells import MARKS, numbers
+from agent_runtime.applications.tables.headers import Field
+from agent_runtime.applications.tables.table import Column, Table, find_layout, table_beside
+from agent_runtime.formats.text import read_text, stem
+from agent_runtime.model.arrays import Floats, Ints
+from agent_runtime.model.errors import InputError
+from agent_runtime.model.names import listed
+from agent_runtime.model.problem import Problem
+from agent_runtime.model.schema import check_fields, setting
+
+_ROBOT = Field("robot", "Robot", ("robot|agent|worker|machine|resource|vehicle|person|roboter |id|name",))
+_CAPACITY = Field("capacity", "Capacity", ("|robot|agent|max capacity|limit|budget|available|kapazitat",))
+_FIELDS = (
+    Field("task", "Task", ("task|job|order|item|aufgabe |id|name",)),
+    _ROBOT,
+    Field("cost", "Cost", ("cost|costs|price|distance|kosten",), hints="cost"),
+    Field(
+        "load", "Load", ("load|weight|usage|size|demand|effort|last", "time|duration|minutes|hours|energy")
+    ),
+    Field("profit", "Profit", ("profit|value|reward|benefit|score|gewinn",)),
+    _CAPACITY,
+)
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """`capacities` is a table of robots, for when the table of tasks has no such column."""
+
+    capacities: str | None = setting(str, None)
+    maximize: bool | None = setting(bool, None)
+    decimal: str | None = setting(str, None, choices=tuple(MARKS))
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+
+def is_assignment(text: str) -> bool:
+    """Whether it has columns of tasks and of robots, and costs or profits."""
+    found = find_layout(text, _FIELDS).columns.keys()
+    return {"task", "robot"} <= found and bool({"cost", "profit", "capacity", "load"} & found)
+
+
+def read_assignment(path: Path, text: str, options: TableOptions) -> Problem:
+    """Costs are minimised, and profits maximised."""
+    table = Table(path, text, _FIELDS, options.decimal)
+    if "cost" in table and "profit" in table:
+        raise InputError(f"{path}: there are both costs and profits; keep one of the two columns")
+    (tasks, task), (robots, robot) = _numbered(table["task"]), _numbered(table["robot"])
+    check_size(len(tasks) * len(robots), "tasks or robots")
+    repeats = np.setdiff1d(np.arange(len(task)), np.unique(task * len(robots) + robot, return_index=True)[1])
+    if len(repeats):
+        row = int(repeats[0])
+        raise table["task"].error(
+            row, f"'{tasks[task[row]]}' with '{robots[robot[row]]}' comes twice; remove one"
+        )
+    cost, load = np.full((2, len(tasks), len(robots)), np.nan)
+    cost[task, robot] = numbers(table["profit" if "profit" in table else "cost"], negative=True)
+    load[task, robot] = numbers(table["load"])
+    capacity = _capacities(table, robots, options)
+    if len(heavy := np.flatnonzero(~(load <= capacity).any(axis=1))):
+        names = listed([tasks[i] for i in heavy], 20)
+        raise InputError(f"{path}: no robot has the capacity for {names}; check the loads and the capacities")
+    table.warn_of_unused()
+    maximize = "profit" in table if options.maximize is None else options.maximize
+    return Assignment(cost, load, capacity, tasks, robots, maximize).problem(stem(path))
+
+
+def _numbered(column: Column) -> tuple[list[str], Ints]:
+    """The names in the order first met, and each row's number among them."""
+    met: dict[str, int] = {}
+    ids = [met.setdefault(" ".join(cell.split()), len(met)) for cell in column.filled()]
+    return list(met), np.array(ids)
+
+
+def _lists_capacities(text: str) -> bool:
+    found = find_layout(text, _FIELDS).columns
+    return "robot" in found and "capacity" in found and "task" not in found
+
+
+def _capacities(table: Table, robots: list[str], options: TableOptions) -> Floats:
+    """A robot's capacity may be given once, or on each of its rows."""
+    loads = table["load"]
+    if options.capacities or "capacity" not in table:
+        path = Path(
+            options.capacities or table_beside(table.path, _lists_capacities, "capacities", "capacities")
+        )
+        table = Table(path, read_text(path), (_ROBOT, _CAPACITY), options.decimal)
+    column, (names, robot) = table["capacity"], _numbered(table["robot"])
+    units = [(header.unit, header.remark.casefold()) for header in (loads.header, column.header)]
+    if units[0] != units[1] and all(map(any, units)):
+        raise column.error(
+            None, f"its unit differs from that of '{loads.header.text}'; give both in one unit"
+        )
+    given: dict[str, float] = {}
+    for row, value in enumerate(numbers(column, optional=True)):
+        name = names[robot[row]]
+        if not np.isnan(value) and given.setdefault(name, value) != value:
+            raise column.error(row, f"'{name}' has the capacity {given[name]:g} above; give it only one")
+    if missing := [name for name in robots if name not in given]:
+        raise column.error(None, f"there is no capacity for {listed(missing)}; add it")
+    return np.array([given[name] for name in robots])

@@ -1,0 +1,82 @@
+"""Divide each vehicle's energy into equal portions, so that whole numbers of them deliver it exactly.
+
+A portion is at most what the charger gives in a slot, and as near to that as divides the energy: the
+charger is then on or off in each slot, at or a little under its rating. Portions are made smaller where
+on or off is too coarse: for a charger that is large beside the site's limit, and for a short stay.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agent_runtime.applications.fleet.timeline import Timeline
+from agent_runtime.model.arrays import Bools, Floats, Ints
+
+LIMIT_SHARE = 1 / 20  # by default a step of power is at most this much of the site's limit,
+MOST_STEPS = 8  # unless that takes more steps than this
+REFINEMENTS = 16
+SLACK_KEPT = 0.5
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Portions:
+    """A vehicle needs `count` portions. A piece of its stay takes at most `most`, each of `size` kWh.
+
+    A `rigid` vehicle has so little time to spare that it charges throughout, one portion a piece.
+    """
+
+    count: Ints
+    rigid: Bools
+    size: Floats
+    most: Ints
+
+
+def piece_capacity(timeline: Timeline, power: Floats) -> Floats:
+    """The most kWh in each piece, with the site to itself."""
+    slots = timeline.slots
+    return np.minimum(power[timeline.vehicle] * timeline.hours, (slots.limit * slots.hours)[timeline.slot])
+
+
+def divide(timeline: Timeline, energy: Floats, power: Floats, steps: int | None) -> Portions:
+    """Each vehicle's `energy` must fit in its stay."""
+    vehicle, capacity = timeline.vehicle, piece_capacity(timeline, power)
+
+    def summed(values: Floats) -> Floats:
+        return np.bincount(vehicle, values, len(energy)).astype(float)
+
+    fullest = np.zeros(len(energy))
+    np.maximum.at(fullest, vehicle, capacity)
+    largest = np.where(fullest > 0, fullest, 1.0) / (steps or _usual_steps(timeline, power))
+    fewest = np.where(energy > 0, np.maximum(np.ceil(energy / largest - ROUNDING), 1), 0)
+    total = summed(capacity)
+
+    # The fewest portions with which a good part of the spare time is still usable; else those with the most.
+    enough = (energy + SLACK_KEPT * (total - energy)) * (1 - ROUNDING)
+    count, size, usable = fewest.copy(), largest.copy(), np.where(energy > 0, 0.0, np.inf)
+    for extra in range(REFINEMENTS + 1):
+        unsettled = usable < enough
+        if not unsettled.any():
+            break
+        trial = np.where(unsettled, energy / np.maximum(fewest + extra, 1), size)
+        fits = summed(np.floor(capacity / trial[vehicle] + ROUNDING)) * trial
+        better = unsettled & (fits > usable * (1 + ROUNDING))
+        count[better], size[better], usable[better] = fewest[better] + extra, trial[better], fits[better]
+
+    rigid = usable < energy * (1 - ROUNDING)
+    share = np.divide(energy, total, out=np.zeros(len(energy)), where=rigid)
+    most = np.minimum(
+        np.floor(capacity / size[vehicle] + ROUNDING), np.maximum(count, steps or MOST_STEPS)[vehicle]
+    )
+    return Portions(
+        count=np.where(rigid, summed(np.ones(len(vehicle))), count).astype(np.int64),
+        rigid=rigid,
+        size=np.where(rigid[vehicle], capacity * share[vehicle], size[vehicle]),
+        most=np.where(rigid[vehicle], 1, most).astype(np.int64),
+    )
+
+
+def _usual_steps(timeline: Timeline, power: Floats) -> Floats:
+    limits = timeline.slots.limit[timeline.slots.limit > 0]
+    typical = np.median(limits) if len(limits) else np.inf
+    return np.clip(np.ceil(power / (LIMIT_SHARE * typical)), 1, MOST_STEPS)

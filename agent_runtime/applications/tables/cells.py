@@ -1,0 +1,129 @@
+"""Cells as numbers, with decimal commas, thousands marks and units; and as yes or no."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from agent_runtime.applications.tables.table import Column, warn
+from agent_runtime.applications.tables.units import UNIT_WORDS, Quantity, words_of
+from agent_runtime.model.arrays import Bools, Floats
+
+BLANKS = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none"}
+YES = {"yes", "y", "true", "t", "1", "1.0", "x", "on", "ja", "j", "wahr", "oui", "vrai", "si", "sí", "✓"}
+NO = {"no", "n", "false", "f", "0", "0.0", "off", "nein", "falsch", "non", "faux", "nee", *BLANKS}
+MARKS = {"point": ".", "comma": ","}
+LARGEST = 1e15
+
+_TIDY = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_CELL = re.compile(
+    r"'?(?P<sign>[-+]?)(?P<before>[^\d.,+-]*)(?P<late_sign>-?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?(?P<after>\D*)"
+)
+_WRITTEN_WITH = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def numbers(column: Column, *, optional: bool = False, negative: bool = False) -> Floats:
+    """In the usual unit of the column's quantity. An empty cell is NaN if `optional`."""
+    values, units = numbers_and_units(column, optional=optional, negative=negative)
+    quantity = column.field.quantity
+    if quantity is None:
+        return values
+    factors, settled = map(np.array, zip(*map(quantity.factor, units), strict=True))
+    values *= factors
+    if (unsure := ~settled & ~np.isnan(values)).any():
+        _assume_usual_unit(column, quantity, np.where(unsure, np.abs(values), -1))
+    return values
+
+
+def numbers_and_units(
+    column: Column, *, optional: bool = False, negative: bool = False
+) -> tuple[Floats, list[tuple[str, ...]]]:
+    """The numbers as written, and the words of each one's unit: the cell's own, and then the header's."""
+    values, units = np.full(len(column.cells), np.nan), [column.header.unit] * len(column.cells)
+    mark, quantity = None, column.field.quantity
+    for row, cell in enumerate(column.cells):
+        if cell.casefold() in BLANKS:
+            if not optional:
+                raise column.error(row, "the number is missing; fill it in, or remove the row")
+            continue
+        readings, unit = _readings(cell)
+        if len(set(readings.values())) > 1 or (readings and column.table.decimal):
+            mark = mark or _decimal_mark(column, row)
+            readings = {mark: readings[mark]} if mark in readings else {}
+        if not readings:
+            raise column.error(row, f"'{cell[:40]}' is not a number; write one such as 12{mark or '.'}5")
+        if quantity and not quantity.admits(unit):
+            raise column.error(row, f"'{cell[:40]}' has the wrong unit; give it in {quantity.usual}")
+        values[row], units[row] = next(iter(readings.values())), unit + units[row]
+        if values[row] < 0 and not negative:
+            raise column.error(row, f"{cell} is negative; give 0 or more")
+    return values, units
+
+
+def flags(column: Column) -> Bools:
+    """An empty cell is no."""
+    for row, cell in enumerate(column.cells):
+        if cell.casefold() not in YES and cell.casefold() not in NO:
+            raise column.error(row, f"'{cell[:40]}' is neither yes nor no; write one of those")
+    return np.array([cell.casefold() in YES for cell in column.cells])
+
+
+@lru_cache(maxsize=4096)
+def _readings(cell: str) -> tuple[dict[str, float], tuple[str, ...]]:
+    """The cell's value under each decimal mark that can explain it, and its unit."""
+    found = _CELL.fullmatch(cell.translate(_TIDY)) if len(cell) < 60 else None
+    if not found:
+        return {}, ()
+    around = (found["before"] + " " + found["after"]).strip()
+    unit = tuple(words_of(around)) if around else ()
+    if not UNIT_WORDS.issuperset(unit) or re.search(r"[^\w\s€$£¢%/.]", around):
+        return {}, ()
+    readings = {}
+    for mark, pattern in _WRITTEN_WITH.items():
+        if pattern.fullmatch(found["digits"]):
+            plain = re.sub(rf"[^\d{mark}]", "", found["digits"]).replace(",", ".")
+            value = float((found["sign"] or found["late_sign"]) + plain + (found["exponent"] or ""))
+            if abs(value) < LARGEST:
+                readings[mark] = value
+    return readings, unit
+
+
+def _decimal_mark(column: Column, row: int) -> str:
+    """For a cell such as 1.250: as the user says, or as the column or else the table shows."""
+    table, cell = column.table, column.cells[row]
+    if table.decimal:
+        return MARKS[table.decimal]
+    quantities = [
+        i for name, found in table.layout.columns.items() if table.fields[name].quantity for i in found
+    ]
+    shown = _marks_shown(column.cells) or _marks_shown(cells[i] for cells in table.rows for i in quantities)
+    if len(shown) == 1:
+        return shown.pop()
+    if not shown and table.layout.delimiter == "," and "." in cell:
+        return "."
+    point, comma = (_readings(cell)[0][mark] for mark in ".,")
+    raise column.error(
+        row, f"'{cell}' could be {point:g} or {comma:g}; set the option 'decimal' to point or to comma"
+    )
+
+
+def _marks_shown(cells: Iterable[str]) -> set[str]:
+    return {mark for cell in cells if len(readings := _readings(cell)[0]) == 1 for mark in readings}
+
+
+def _assume_usual_unit(column: Column, quantity: Quantity, sizes: Floats) -> None:
+    cure = f"write the unit in the header, as in '{column.field.example}'"
+    if column.header.remark:
+        raise column.error(None, f"'{column.header.remark}' is not a unit that is known here; {cure}")
+    if sizes.max() > quantity.plausible:
+        row = int(sizes.argmax())
+        raise column.error(
+            row, f"{column.cells[row]} is a lot for {quantity.usual}, so which unit is it? Please {cure}"
+        )
+    taken = "per kWh" if quantity.money else f"in {quantity.usual}"
+    warn(f"{column.table.path}: taking '{column.header.text}' to be {taken}; to be sure, {cure}")

@@ -1,0 +1,180 @@
+"""Find a table in a text, whatever its delimiter and whatever stands above its header."""
+
+import csv
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from agent_runtime.applications.tables.headers import Field, Header, match
+from agent_runtime.formats.text import extension, read_pieces
+from agent_runtime.model.errors import InputError, InputWarning
+from agent_runtime.model.names import listed
+
+DELIMITERS = ",;\t|"
+HEAD_LETTERS, HEAD_ROWS, MOST_COLUMNS = 50_000, 50, 500  # where a header is looked for
+TOTALS = {"total", "totals", "sum", "summe", "gesamt", "grand total", "average"}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One field's cells, trimmed."""
+
+    table: "Table"
+    field: Field
+    header: Header
+    cells: list[str]
+
+    def error(self, row: int | None, message: str) -> InputError:
+        """An error that names the file, the line and the column."""
+        line = "" if row is None else f", line {self.table.lines[row]}"
+        return InputError(f"{self.table.path}{line}, column '{self.header.text}': {message}")
+
+    def filled(self) -> list[str]:
+        """The cells, none of which may be empty."""
+        if "" in self.cells:
+            raise self.error(self.cells.index(""), "the cell is empty; fill it in, or remove the row")
+        return self.cells
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a text divides into cells, which row is the header, and the columns that match each field."""
+
+    delimiter: str
+    header_row: int
+    headers: list[Header]
+    columns: dict[str, list[int]]
+
+
+def find_layout(text: str, fields: Sequence[Field]) -> Layout:
+    """The delimiter and the row that match the most fields."""
+    best = Layout(",", 0, [], {})
+    for delimiter in DELIMITERS:
+        try:
+            for number, cells in enumerate(islice(_reader(text[:HEAD_LETTERS], delimiter), HEAD_ROWS)):
+                if len(best.columns) < len(cells) <= MOST_COLUMNS:
+                    headers = [Header.parse(cell) for cell in cells]
+                    columns = match(headers, fields)
+                    if len(columns) > len(best.columns):
+                        best = Layout(delimiter, number, headers, columns)
+        except csv.Error:
+            continue
+    return best
+
+
+class Table:
+    """The rows below the header, without empty rows, totals and repeats of the header."""
+
+    def __init__(self, path: Path, text: str, fields: Sequence[Field], decimal: str | None = None) -> None:
+        self.path, self.decimal = path, decimal
+        self.fields = {field.name: field for field in fields}
+        self.layout = find_layout(text, fields)
+        if not self.layout.columns:
+            examples = ", ".join(field.example for field in fields[:4])
+            raise InputError(f"{path}: found no header row; add one, with names such as: {examples}")
+        self.lines: list[int] = []
+        self.rows: list[list[str]] = []
+        self._used: set[int] = set()
+        for line, cells in self._rows(text):
+            self.lines.append(line)
+            self.rows.append(cells)
+        if not self.rows:
+            raise InputError(f"{path}: there are no rows below the header")
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.layout.columns
+
+    def __getitem__(self, name: str) -> Column:
+        field, headers = self.fields[name], self.layout.headers
+        found = self.layout.columns.get(name, [])
+        if not found:
+            given = listed([header.text for header in headers if header.text], 20)
+            raise InputError(
+                f"{self.path}: no column gives the {name}; head one '{field.example}'. Found {given}"
+            )
+        if len(found) > 1:
+            given = listed([headers[i].text for i in found])
+            raise InputError(
+                f"{self.path}: each of {given} could be the {name}; keep one, headed '{field.example}'"
+            )
+        self._used.add(found[0])
+        return Column(self, field, headers[found[0]], [row[found[0]] for row in self.rows])
+
+    def get(self, name: str) -> Column | None:
+        """The field's column, if there is one."""
+        return self[name] if name in self else None
+
+    def warn_of_unused(self) -> None:
+        """Name the columns that nobody asked for, in case one was meant to count."""
+        unused = [header.text for i, header in enumerate(self.layout.headers) if i not in self._used]
+        if unused := list(filter(None, unused)):
+            warn(f"{self.path}: not using the columns {listed(unused, 12)}")
+
+    def _rows(self, text: str) -> Iterator[tuple[int, list[str]]]:
+        reader = _reader(text, self.layout.delimiter)
+        header = [cell.strip() for cell in next(islice(reader, self.layout.header_row, None))]
+        width = max(i for i, cell in enumerate(header) if cell) + 1
+        line = reader.line_num + 1
+        try:
+            for row in reader:
+                cells = [cell.strip() for cell in row]
+                if any(cell.count("\n") > 3 for cell in cells):
+                    raise csv.Error("a quotation mark is not closed")
+                if _is_data(cells, width) and cells != header:
+                    if any(cells[width:]):
+                        raise InputError(
+                            f"{self.path}, line {line}: this row has more cells than the header; "
+                            f"put a cell in quotes if it holds {self.layout.delimiter!r}"
+                        )
+                    yield line, cells + [""] * (width - len(cells))
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise InputError(f"{self.path}, line {line}: {error}; check the quotes in this row") from None
+
+
+def _reader(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _is_data(cells: list[str], width: int) -> bool:
+    filled = [cell for cell in cells if cell]
+    if not filled or (filled[0].startswith("#") and len(cells) < width):
+        return False
+    return not (filled[0].casefold().rstrip(":") in TOTALS and len(filled) < width)
+
+
+def table_beside(path: Path, fits: Callable[[str], bool], what: str, option: str) -> Path:
+    """The one other table in the folder whose text `fits`."""
+    found = []
+    try:
+        others = sorted(
+            other for other in path.parent.iterdir() if extension(other) in (".csv", ".tsv", ".txt")
+        )
+    except OSError:
+        others = []
+    for other in others:
+        try:
+            if other.name != path.name and other.name[0] not in ".~" and fits(_head(other)):
+                found.append(other)
+        except InputError:
+            continue
+    if len(found) != 1:
+        there = f"there are several: {listed([other.name for other in found])}" if found else "there is none"
+        raise InputError(
+            f"{path} needs a table of {what}, and beside it {there}. "
+            f"Name one with the option '{option}' (--set {option}=FILE)"
+        )
+    return found[0]
+
+
+def _head(path: Path) -> str:
+    return next(read_pieces(path))[:HEAD_LETTERS].decode(errors="ignore")
+
+
+def warn(message: str) -> None:
+    """Tell the user, and go on."""
+    warnings.warn(message, InputWarning, stacklevel=3)

@@ -8,7 +8,7 @@ from scipy import sparse
 from agent_runtime.methods.newton.limits import Limits
 from agent_runtime.methods.newton.quadratic import maximise_model
 from agent_runtime.methods.protocol import Curvature, Data, DualStep, DualWork
-from agent_runtime.model.arrays import Floats
+from agent_runtime.model.arrays import Floats, Ints
 
 DENSE_ROWS = 700
 RIDGE = 1e-11  # of the diagonal, so that rounding cannot make the matrix singular
@@ -26,7 +26,8 @@ class NewtonDual(DualWork):
 
     def reduce(self, usage: Floats, curvature: Curvature | None, step: DualStep) -> Data:
         size = len(step.prices)
-        places, values = np.zeros(0, dtype=np.int64), np.zeros(0)
+        places: Ints = np.zeros(0, dtype=np.int64)
+        values: np.ndarray = np.zeros(0)
         if curvature is not None:
             places = curvature.rows.astype(np.int64) * size + curvature.columns
             if size <= DENSE_ROWS:

@@ -19,6 +19,7 @@ class PlainColumns:
         dense = suits_dense(usage.shape[0], len(columns), usage.nnz)
         self.usage: Table = usage.T.toarray(order="C") if dense else usage.T.tocsr()
         self.unbounded = np.flatnonzero(np.isinf(self.lower) | np.isinf(self.upper))
+        self.tilt = np.zeros(len(self.unbounded))
         self.placed = start is not None
         self.reach = self.softness = np.zeros(len(columns))
         self._move_centre(np.clip(0.0 if start is None else start[columns], self.lower, self.upper))
@@ -41,11 +42,23 @@ class PlainColumns:
         self._move_centre(np.where(self.softness > 0, self.centre, best) if self.placed else best)
         self.placed = True
 
+    def set_tilt(self, prices: Floats, share: float) -> None:
+        """Make each half-open column look a little cheaper toward its open side.
+
+        The prices then settle where its true reduced cost has the sign that keeps the bound finite, not on
+        the edge. A column in just one row needs none of this: the steering limits that row's price.
+        """
+        columns = self.unbounded
+        usage = abs(self.usage[columns])
+        side = np.isinf(self.upper[columns]).astype(float) - np.isinf(self.lower[columns])
+        self.tilt = share * side * ((usage > 0).sum(axis=1) > 1) * (usage @ np.abs(prices))
+
     def respond(self, reduced: Floats, alpha: float) -> Response:
         x = self._minimiser(reduced, alpha)
         moved = np.flatnonzero(x != self.centre)
         shift = x[moved] - self.centre[moved]
         cost = self.centre_cost + shift @ (self.cost[moved] + 0.5 * alpha * shift / self.softness[moved])
+        cost -= self.tilt @ x[self.unbounded]
         few = 4 * len(moved) < len(x)
         usage = self.centre_usage + shift @ self.usage[moved] if few else x @ self.usage
         inside = np.flatnonzero((x > self.lower) & (x < self.upper))
@@ -82,6 +95,7 @@ class PlainColumns:
 
     def _minimiser(self, reduced: Floats, alpha: float) -> Floats:
         x = reduced * self.softness
+        x[self.unbounded] -= self.tilt * self.softness[self.unbounded]
         x *= -1.0 / alpha
         x += self.centre
         return np.minimum(np.maximum(x, self.lower, out=x), self.upper, out=x)

@@ -93,6 +93,7 @@ class NewtonPrimal(PrimalWork):
         if data["settled"] is not None:
             for part in self.parts:
                 part.recentre(data["settled"], data["alpha"])
+        self.plain.set_tilt(prices, data["tilt"])
         self.prices = prices
         pools = self.pools
         reduced = pools.reduced(prices)

@@ -1,4 +1,4 @@
-"""Prices that run away point along a ray, and one pass with no costs shows whether it proves infeasibility."""
+"""Prices that run away point along a ray. One pass with no costs shows if it proves infeasibility."""
 
 import numpy as np
 

@@ -12,6 +12,7 @@ Verdict = Literal["continue", "recover", "converged", "stalled"]
 FIRST_TRY = 0.25  # of the gap: the rest is left for rounding
 FEW_MIXED = 2000  # blocks, beyond what the rows need, that a crossover handles quickly
 PATIENCE = 25  # passes in which the error must fall by a fifth
+UNPROVED_PASSES = 8  # to wait for a bound that unbounded columns or blocks keep at -inf
 SLOW_SECONDS = 8.0  # of pricing, after which a try on the way costs little beside it
 
 
@@ -32,6 +33,7 @@ class Schedule:
         self.record = math.inf
         self.best_value = -math.inf
         self.idle = 0.0
+        self.unproved = 0
 
     def floor(self, found: Pass) -> float:
         """The relative error that smoothing need not go below."""
@@ -48,8 +50,11 @@ class Schedule:
             self.record, self.best_value, self.idle = error, max(self.best_value, found.value), 0.0
         self.idle += max(found.priced, 0.25)
         if found.complete and self._ripe(found, relative):
-            if not math.isfinite(self.incumbent.bound):
-                return "stalled"
+            proved = self.incumbent.bound - self.incumbent.decomposition.offset
+            if not self._ripe(found, (found.iterate_value - proved) / magnitude):
+                self.unproved += 1
+                return "stalled" if self.unproved > UNPROVED_PASSES else "continue"
+            self.unproved = 0
             return "converged" if relative <= self.finest else "recover"
         if self.idle > PATIENCE:
             return "stalled"

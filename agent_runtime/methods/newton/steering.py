@@ -25,6 +25,7 @@ ALPHA_FALL = 3.0
 DELTA_DROP = 3.0
 DELTA_FALL = 3.0
 DELTA_RISE = 1.5
+DHOLD = 0
 SH, SL = 0.3, 0.1
 RUNAWAY = 30.0  # times the usual price
 HOPELESS = 1e13
@@ -79,7 +80,7 @@ class NewtonSteering(Steering):
         self.schedule.restart()
         barrier, found = yield from self._price(self.prices, None, [state.alpha], ticks=1)
         state.delta = state.delta or self.settings.delta or self._first_delta(found, warm)
-        self.value, entry = found.value, 0
+        self.value, entry, radius = found.value, 0, self.scales.cost
         while True:
             self._measure(found)
             verdict = self.schedule.judge(found, self.error, self._magnitude(), self.pace.spent)
@@ -94,13 +95,21 @@ class NewtonSteering(Steering):
                 yield Recover()
                 if self.schedule.recovered(self.error, self._magnitude()):
                     return "converged"
-            ascent = Ascent(self.limits, self.prices, state.delta * self.scales.metric, state.alpha)
+            ascent = Ascent(
+                self.limits,
+                self.scales.unit,
+                self.prices,
+                state.delta * self.scales.metric,
+                state.alpha,
+                radius,
+            )
             if runaway or verdict == "recover":  # the dual agents can step only from the epoch just ended
                 point = yield from ascent.visit(found.prices)
             else:
                 point = ascent.point(barrier, entry, found.prices)
             negligible = max(NEGLIGIBLE * self.error, 1e-14 * self._magnitude())
             prices, converged = yield from ascent.climb(point, negligible)
+            radius = ascent.radius
 
             alphas = [state.alpha, state.alpha / ALPHA_FALL if converged else state.alpha * 2]
             ticks = self.pace.ticks(self.schedule.wants_bound(found, self.error, self._magnitude()))
@@ -108,7 +117,7 @@ class NewtonSteering(Steering):
             barrier, found = yield from self._price(np.clip(prices, *self.price_range), prices, alphas, ticks)
             entry = int(self._alpha_should_change(found, converged))
             state.alpha = alphas[entry]
-            self._move_centre(found, trusted=found.complete and after_partial)
+            self._move_centre(found, converged, trusted=found.complete and after_partial)
 
     def _run_uncoupled(self) -> Steps[str]:
         """With no coupling rows each block's best plan is the answer."""
@@ -133,6 +142,7 @@ class NewtonSteering(Steering):
             "alpha": self.state.alpha or 1e-12 * self.scales.cost,
             "alphas": alphas,
             "gap": self.oracle_gap,
+            "tilt": 0.3 * self.schedule.target,
             "seconds": self._budget(share),
         }
         barrier = yield Directive("price", prices, ticks, data)
@@ -154,11 +164,13 @@ class NewtonSteering(Steering):
         pressure = np.abs(self.limits.residual(found.usage, found.prices) / self.scales.total).max()
         return max(float(pressure), 1e-3) / (self.scales.cost * (0.02 if warm else FIRST_STEP))
 
-    def _move_centre(self, found: Pass, *, trusted: bool) -> None:
+    def _move_centre(self, found: Pass, converged: bool, *, trusted: bool) -> None:
         """Take better prices, and lengthen the steps as far as the pools foretell their gain."""
         self.value = min(self.value, found.centre_value)
         gain, foretold = found.value - self.value, found.expected - self.value
-        if foretold <= 0 or gain > 0.5 * foretold:
+        if not converged and DHOLD:
+            self.state.delta *= DELTA_RISE if gain < 0 else 1
+        elif foretold <= 0 or gain > 0.5 * foretold:
             self.state.delta /= DELTA_DROP if gain > 0.9 * foretold else DELTA_FALL
         elif gain < 0:
             self.state.delta *= DELTA_RISE

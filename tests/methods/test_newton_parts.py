@@ -1,0 +1,78 @@
+"""The pieces of the newton method, each against its definition."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+from agent_runtime.methods.newton import pools as pools_module
+from agent_runtime.methods.newton.limits import Limits
+from agent_runtime.methods.newton.pools import project
+from agent_runtime.methods.newton.quadratic import maximise_model
+from agent_runtime.methods.newton.store import PlanStore
+from agent_runtime.methods.protocol import Directive
+from tests.methods.harness import Harness
+from tests.truth import random_problem
+
+seeds = st.integers(0, 10**6)
+
+
+@given(seeds)
+def test_projection_meets_its_optimality_conditions(seed):
+    rng = np.random.default_rng(seed)
+    owner = rng.permutation(np.repeat(np.arange(6), rng.integers(1, 9, 6)))
+    target = rng.normal(0, rng.choice([0.1, 3]), len(owner))
+    for block in range(6):
+        target[owner == block] -= min(target[owner == block].max(), 0)
+    weights = project(target, owner, 7)
+    for block in range(6):
+        own, cut = weights[owner == block], (target - weights)[owner == block]
+        assert own.sum() == pytest.approx(1) and own.min() >= 0
+        assert cut[own > 0] == pytest.approx(cut.max())
+
+
+@given(seeds, st.booleans())
+def test_the_newton_step_is_the_models_maximum(seed, as_sparse):
+    rng = np.random.default_rng(seed)
+    factor = rng.normal(size=(rng.integers(1, 20), 12))
+    matrix = factor.T @ factor + 0.01 * np.eye(12)
+    limits = Limits(np.tile([-np.inf, -1, 0, -1], 3), np.tile([1, np.inf, 0, 1], 3))
+    start, slope = limits.allowed(rng.normal(size=12)), rng.normal(0, 3, 12)
+    prices, gain = maximise_model(sparse.csr_array(matrix) if as_sparse else matrix, slope, start, limits)
+
+    def model(at):
+        return slope @ (at - start) - (at - start) @ matrix @ (at - start) / 2 - limits.worth(at)
+
+    assert gain == pytest.approx(model(prices) - model(start))
+    best = prices.copy()
+    for row in np.tile(np.arange(12), 30):  # exact ascent along each row in turn can gain next to nothing
+        usage = slope[row] - matrix[row] @ (best - start) + matrix[row, row] * best[row]
+        best[row] = (usage - np.clip(usage, limits.lower[row], limits.upper[row])) / matrix[row, row]
+    assert model(best) - model(prices) <= 1e-3 * gain
+
+
+@pytest.mark.parametrize("dense", [True, False])
+def test_curvature_is_the_slope_of_usage(dense, monkeypatch):
+    monkeypatch.setattr(pools_module, "suits_dense", lambda *sizes: dense)
+    harness = Harness(random_problem(1, blocks=20))
+    harness.run(max_epochs=15)
+    step = np.random.default_rng(0).normal(size=4)
+    data = {"step": step, "lengths": np.array([0, 1e-7]), "alpha": 20.0}
+    directive = Directive("respond", harness.steering.prices, data=data)
+    harness.primals[0].tick(directive, 0)
+    here, there = harness.primals[0].contribute(directive).usages
+    upper = np.zeros((4, 4))
+    upper[here.curvature.rows, here.curvature.columns] = here.curvature.values
+    assert (here.rows - there.rows) / 1e-7 == pytest.approx((upper + np.triu(upper, 1).T) @ step, rel=1e-4)
+
+
+def test_the_store_gives_back_what_it_keeps():
+    store = PlanStore()
+    plans = [[1, 0], [-3], [0.5, 2, 1], [300], [1, 1], [0]]
+    for some in (plans[:2], plans[2:4], plans[4:]):
+        store.add(np.concatenate(some).astype(float), np.array([len(plan) for plan in some]))
+    store.keep(np.array([0, 1, 2, 3, 5]))
+    read = [(places.tolist(), values.tolist()) for places, values in store.read(np.array([5, 2, 1, 3]))]
+    assert read == [([2], [-3]), ([1, 3], [0.5, 2, 1, 300]), ([0], [0])]
+    assert not list(store.read(np.array([4])))

@@ -21,8 +21,9 @@ from agent_runtime.formats.packing import Malformed
 from agent_runtime.model.errors import RunError
 from agent_runtime.runtime import resources, wire
 from agent_runtime.runtime.node_messages import HEARTBEAT, Dismiss, Duties, NodeState
-from agent_runtime.runtime.nursery import FORKS, Nursery
+from agent_runtime.runtime.nursery import Nursery
 from agent_runtime.runtime.security import connect, new_socket
+from agent_runtime.runtime.spawning import FORKS
 from agent_runtime.runtime.ticket import Ticket
 
 CONNECT_SECONDS = 3.0

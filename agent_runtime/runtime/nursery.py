@@ -1,27 +1,22 @@
 """A node's agent processes: start them, notice when one dies or hangs, and end them."""
 
 import contextlib
-import gc
-import json
-import multiprocessing
-import os
 import signal
-import sys
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 import psutil
 
-from agent_runtime.methods import method_named
 from agent_runtime.runtime.node_messages import Duty, Process
+from agent_runtime.runtime.resources import cores
+from agent_runtime.runtime.spawning import start_workers
 from agent_runtime.runtime.ticket import Ticket
-from agent_runtime.runtime.worker import BEAT, run_worker
+from agent_runtime.runtime.worker import BEAT
 
-# Elsewhere fork is missing, or unsafe with the system's own libraries.
-FORKS = sys.platform == "linux" and not os.environ.get("AGENT_RUNTIME_NO_FORK")
-STARTS_A_TURN = 32  # between them the node keeps up its own heartbeat
+CROWD = 8  # agents for each core
+STARTS_A_TURN = 100  # between them the node keeps up its own heartbeat
 
 
 @dataclass
@@ -37,7 +32,6 @@ class _Child:
 class Nursery:
     def __init__(self, ticket: Ticket) -> None:
         self._ticket = ticket
-        self._context: Any = multiprocessing.get_context("fork" if FORKS else "spawn")
         self._children: dict[Duty, _Child] = {}
         self._wanted: list[Duty] = []
         self._settings: dict[str, Any] = {}
@@ -57,8 +51,8 @@ class Nursery:
     def tend(self) -> bool:
         """Start what is missing and look at what runs. Returns whether `processes` has changed."""
         missing = [duty for duty in self._wanted if duty not in self._children] if self.behind else []
-        for duty in missing[:STARTS_A_TURN]:
-            self._start(duty)
+        if missing:
+            self._start(missing[:STARTS_A_TURN])
         well = {child.lifeline: child for child in self._children.values() if child.fate is None}
         now = time.monotonic()
         for lifeline in wait(list(well), 0) if well else []:
@@ -71,19 +65,11 @@ class Nursery:
     def close(self) -> None:
         self.assign([], {})
 
-    def _start(self, duty: Duty) -> None:
-        method_named(self._settings["method"])  # imported once here, not in every agent
-        # Objects that the collector never touches stay shared with the children.
-        gc.freeze()
-        near, far = self._context.Pipe()
-        inherited = [near, *(child.lifeline for child in self._children.values())] if FORKS else []
-        orders = json.dumps(
-            {"ticket": asdict(self._ticket), "duty": asdict(duty), "settings": self._settings}
-        )
-        process = self._context.Process(target=run_worker, args=(orders, far, inherited))
-        process.start()
-        far.close()
-        self._children[duty] = _Child(process, near, time.monotonic())
+    def _start(self, duties: list[Duty]) -> None:
+        crowded = len(self._wanted) > CROWD * cores()
+        started = start_workers(self._ticket, duties, self._settings, crowded=crowded)
+        for duty, (process, lifeline) in zip(duties, started, strict=True):
+            self._children[duty] = _Child(process, lifeline, time.monotonic())
 
     def _hear(self, child: _Child, now: float) -> None:
         try:

@@ -1,7 +1,6 @@
 """An agent's own process: sockets, delays and a clock around the role."""
 
 import contextlib
-import json
 import math
 import os
 import signal
@@ -9,6 +8,7 @@ import threading
 import time
 import traceback
 from multiprocessing.connection import Connection
+from typing import NoReturn
 
 import zmq
 
@@ -22,22 +22,19 @@ from agent_runtime.runtime.node_messages import Duty
 from agent_runtime.runtime.security import connect, new_socket
 from agent_runtime.runtime.ticket import Ticket
 
+LISTEN_SECONDS = 0.0005
 BEAT = b""  # anything else on the lifeline is the agent's last words
 
 
-def run_worker(orders: str, lifeline: Connection, inherited: list[Connection]) -> None:
-    """The process's main function. `orders` is JSON: the ticket, the duty and the settings."""
-    for connection in inherited:  # held open here, they would hide the node's death from its other agents
-        connection.close()
+def run_worker(ticket: Ticket, duty: Duty, settings: Settings, lifeline: Connection) -> NoReturn:
+    """The process's main function."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     sending = threading.Lock()
     try:
-        given = json.loads(orders)
-        settings = Settings(**given["settings"])
         pause = min(settings.agent_timeout / 4, 2.0)
         threading.Thread(target=_keep_lifeline, args=(lifeline, sending, pause), daemon=True).start()
-        _Worker(Ticket(**given["ticket"]), Duty(**given["duty"]), settings).run()
+        _Worker(ticket, duty, settings).run()
     except BaseException:
         with sending, contextlib.suppress(OSError):
             lifeline.send_bytes(traceback.format_exc(limit=-4).strip().encode(errors="replace")[-4000:])
@@ -81,13 +78,19 @@ class _Worker:
 
     def run(self) -> None:
         """Until the node ends this process, or dies."""
+        busy, listen_at = False, 0.0
         while True:
-            self._listen()
+            # Listening costs more than a small tick, and nothing arrives that fast.
+            if not busy or time.monotonic() >= listen_at:
+                self._listen(wait=not busy)
+                listen_at = time.monotonic() + LISTEN_SECONDS
             if self._pauses and (clock := self._clock()) is not None:
                 time.sleep(max(driven.script.pause(clock) for driven in self._agents))
+            busy = False
             for driven in self._agents:
                 if driven.agent.busy:
                     self._work(driven)
+                    busy = busy or driven.agent.busy
                 for _, message in driven.agent.outbox():
                     envelope = wire.Envelope(self._run, *driven.agent.address, self._life, None, message)
                     wire.send(self._up, wire.encode(envelope))
@@ -95,16 +98,16 @@ class _Worker:
     def _clock(self) -> float | None:
         return None if self._origin is None else time.monotonic() - self._origin
 
-    def _listen(self) -> None:
+    def _listen(self, *, wait: bool) -> None:
         """Hand the agents all that has arrived. With nothing to do, first wait for something."""
-        if not any(driven.agent.busy for driven in self._agents):
-            wait = self._held.next_at - time.monotonic()
-            if wait == math.inf:
+        if wait:
+            seconds = self._held.next_at - time.monotonic()
+            if seconds == math.inf:
                 self._read()
-            elif wait > 0.001:
-                self._down.poll(int(1000 * min(wait, 60.0)))
-            elif wait > 0:
-                time.sleep(wait)
+            elif seconds > 0.001:
+                self._down.poll(int(1000 * min(seconds, 60.0)))
+            elif seconds > 0:
+                time.sleep(seconds)
         while wire.waiting(self._down):
             self._read()
         for driven, message in self._held.due(time.monotonic()):

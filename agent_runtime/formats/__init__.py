@@ -16,10 +16,13 @@ __all__ = ["READERS", "read"]
 
 READERS: dict[str, Callable[[text.PathLike], Problem]] = {".mps": read_mps, ".lp": read_lp}
 
-# How each format begins, after its comments.
+# How each format begins, after its comments. A table may have "Name" or "Max" there, so more must follow.
 _OPENINGS = {
-    ".mps": re.compile(rb"(?:\*.*|\s)*+(?:NAME|ROWS|OBJSENSE)(?:[ \t][^,;\n]*)?\n"),
-    ".lp": re.compile(rb"(?:\\.*|\s)*+(?:min|max)(?:imi[sz]e|imum)?\s", re.IGNORECASE),
+    ".mps": re.compile(rb"(?:\*.*|\s)*+(?:(?:NAME|OBJSENSE)\b(?:.*\n){1,99}?)?ROWS\s*\n"),
+    ".lp": re.compile(
+        rb"(?:\\.*|\s)*+(?:min|max)(?:imi[sz]e|imum)?\b(?:.*\n)+?[ \t]*(?:subject to|such that|s\.t\.|st)\s",
+        re.IGNORECASE,
+    ),
 }
 
 

@@ -19,11 +19,11 @@ _KEEP = np.array([(1 << 8 * count) - 1 for count in range(9)], dtype="<u8")
 
 
 class LineError(InputError):
-    """A fault at a known line, whose text is `line`."""
+    """A fault at a known line, with that line's number and text."""
 
-    def __init__(self, message: str, line: bytes = b"") -> None:
+    def __init__(self, message: str, number: int, line: bytes) -> None:
         super().__init__(message)
-        self.line = line
+        self.number, self.line = number, line
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ class Lines:
         """An error that names the file and the line."""
         start = int(self.start[self.first[line]])
         text = self.text[self.text.rfind(b"\n", 0, start) + 1 : self.text.find(b"\n", start)]
-        return LineError(f"{self.path}, line {self.number[line]}: {message}", text)
+        return LineError(f"{self.path}, line {self.number[line]}: {message}", int(self.number[line]), text)
 
 
 def split(path: PathLike, pieces: Iterable[bytes], line: int = 1) -> Iterator[Lines]:

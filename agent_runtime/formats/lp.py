@@ -124,7 +124,8 @@ class _Reader:
         first = _WORD.search(self.text)
         if not keywords or keywords[0].lastgroup not in ("minimize", "maximize", "objectives"):
             raise self._error(
-                first.start() if first else 1, "expected Minimize or Maximize; is this an LP file?"
+                first.start() if first else 1,
+                "expected Minimize or Maximize; is this in the CPLEX LP format?",
             )
         if first and first.start() < keywords[0].start():
             raise self._error(first.start(), f"expected Minimize or Maximize, not {quoted(first[0])}")
@@ -153,7 +154,7 @@ class _Reader:
         ):
             raise self._error(
                 keyword.end(),
-                f"{quoted(word)} is out of place; the order is the objective, Subject To, the other sections, End",
+                f"{quoted(word)} is out of place; the order is objective, Subject To, other sections, End",
             )
 
     def _objective(self, start: int, end: int) -> None:

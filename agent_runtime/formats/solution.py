@@ -15,12 +15,15 @@ from agent_runtime.model.errors import InputError
 from agent_runtime.model.problem import Problem
 
 _OBJECTIVE = re.compile(
-    rb"^[ \t]*(?:=obj=|objective value:|#[ \t]*objective value[ \t]*=|\w[\w ()]* - objective value)[ \t]*(\S+).*",
+    rb"^[ \t]*(?:=obj=|objective value:|#[ \t]*objective value[ \t]*=|\w[\w ()]* - objective value)"
+    rb"[ \t]*(\S+).*",
     re.IGNORECASE | re.MULTILINE,
 )
 _STATUS = re.compile(rb"^[ \t]*solution status:.*", re.IGNORECASE | re.MULTILINE)
 _NO_SOLUTION = re.compile(rb"^(=infeas=|no solution available|# Primal solution values\s+None)", re.MULTILINE)
-_HIGHS_HEAD = re.compile(rb"(?:^Objective[ \t]+(\S+)\s+)?^# Columns[ \t]+(-?\d+).*", re.MULTILINE)
+_HIGHS_HEAD = re.compile(
+    rb"(?:^Objective[ \t]+(\S+).*\n(?:.*\n){0,9}?)?^# Columns[ \t]+(-?\d+).*", re.MULTILINE
+)
 _HIGHS_TABLE = re.compile(rb"\s*Columns\s+Index +Status +Lower +Upper +Primal.*")
 _CBC_HEAD = re.compile(rb"\s*\w[\w ()]* - objective value")
 _UNKNOWN = "the model has no variable {}; check that this solution belongs to it"

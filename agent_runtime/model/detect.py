@@ -20,9 +20,12 @@ from agent_runtime.model.problem import Problem
 
 WORTHWHILE = 0.1  # the least score of a split that is better than none
 CONVINCING = 0.9  # a score that ends the search
+CAPACITY_DISCOUNT = 0.6  # of the score, down to which shared capacities are kept coupling
 SEARCH_WORK = 4_000_000  # nonzeros visited in the orders beyond the first three
 MOST_ORDERS = 12
 MOST_CUTS = 7  # by length, among rows that look alike
+
+_EQUALITY, _PACKING = 1, 2  # the first two bits of a look
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +35,12 @@ class _Group:
     rows: Ints
     matrix: sparse.csr_array
     weight: int
-    equality: bool
+    look: int
 
 
 @dataclass(frozen=True, eq=False)
 class _Split:
-    """The parts into which the local rows join the columns, and the share of all weight that is local."""
+    """The parts into which the local rows join the columns. A part of one column is no block."""
 
     part: Ints
     sizes: Ints
@@ -78,8 +81,8 @@ def _looks(matrix: sparse.csr_array, lower: Floats, upper: Floats, integer: Bool
     packing = one_sign & ~two_sided & ((least > 0) == np.isfinite(upper))
     homogeneous = (lower == 0) | (upper == 0)
     kinds = integer[matrix.indices]
-    traits = (equality, two_sided, one_sign, packing, uniform, homogeneous, every(kinds), every(~kinds))
-    looks = np.packbits(traits, axis=0)[0].astype(np.int64)
+    traits = (equality, packing, two_sided, one_sign, uniform, homogeneous, every(kinds), every(~kinds))
+    looks = np.packbits(traits, axis=0, bitorder="little")[0].astype(np.int64)
     # A balance is hard to meet again once its blocks go their own ways. "Choose k of these" is not.
     return looks, 1 + (equality & ~(uniform & one_sign))
 
@@ -92,8 +95,26 @@ def _best_split(matrix: sparse.csr_array, looks: Ints, weights: Ints) -> _Split:
     if best.score < CONVINCING and cut.max() > whole.max():
         finer = _search(matrix, cut, looks, weights)
         if finer.score > best.score**0.7 or best.score < WORTHWHILE <= finer.score:
-            return finer
-    return best
+            best = finer
+    return _without_shared_capacities(best, int(weights.sum()))
+
+
+def _without_shared_capacities(split: _Split, total: int) -> _Split:
+    """Give back capacity rows that only some blocks share, such as the cells where a few robots meet.
+
+    Merging those few blocks scores well, as it leaves no coupling, but it makes them far harder to price.
+    """
+    kept = [group for group in split.local if not group.look & _PACKING]
+    least = max(CAPACITY_DISCOUNT * split.score, WORTHWHILE)
+    if len(kept) == len(split.local) or (sum(group.weight for group in kept) / total) ** 3 < least:
+        return split
+    finer = _apart(len(split.part))
+    for group in kept:
+        finer = _joined(finer, group, total)
+    before, after = split.sizes[split.part], finer.sizes[finer.part]
+    frees_columns = ((before > 1) & (after == 1)).any()
+    spares_a_block = ((before > 1) & (after == before)).any()
+    return finer if finer.score >= least and spares_a_block and not frees_columns else split
 
 
 def _grouped(looks: Ints, lengths: Ints, least_gap: float) -> Ints:
@@ -111,7 +132,7 @@ def _grouped(looks: Ints, lengths: Ints, least_gap: float) -> Ints:
 def _search(matrix: sparse.csr_array, group_of_row: Ints, looks: Ints, weights: Ints) -> _Split:
     order = np.argsort(group_of_row.astype(np.int16), kind="stable")
     groups = [
-        _Group(rows, matrix[rows], int(weights[rows].sum()), equality=bool(looks[rows[0]] >> 7))
+        _Group(rows, matrix[rows], int(weights[rows].sum()), int(looks[rows[0]]))
         for rows in np.split(order, np.cumsum(np.bincount(group_of_row))[:-1])
     ]
     best = None
@@ -130,7 +151,7 @@ def _orders(groups: Sequence[_Group]) -> Iterator[list[_Group]]:
     by_count = sorted(groups, key=lambda group: -len(group.rows))
     orders = [
         by_count,
-        sorted(by_count, key=lambda group: not group.equality),
+        sorted(by_count, key=lambda group: not group.look & _EQUALITY),
         sorted(by_count, key=lambda group: group.matrix.nnz / len(group.rows)),
     ]
     orders += [[*(group for group in by_count if group is not last), last] for last in by_count[:MOST_ORDERS]]
@@ -140,19 +161,26 @@ def _orders(groups: Sequence[_Group]) -> Iterator[list[_Group]]:
 def _grow(groups: Sequence[_Group], columns: int) -> _Split:
     """Make each group local in turn, if that raises the score. Those passed over get a second turn."""
     total = sum(group.weight for group in groups)
-    split = _Split(np.arange(columns, dtype=np.int32), np.ones(columns, dtype=np.int64), (), 0.0)
+    split = _apart(columns)
     tried_on: dict[_Group, _Split] = {}
     for group in [*groups, *groups]:
         if group in split.local or tried_on.get(group) is split:
             continue
         tried_on[group] = split
-        merged = _merged(split.part, len(split.sizes), group.matrix)
-        sizes = np.bincount(merged, split.sizes).astype(np.int64)
-        local = (*split.local, group)
-        score = _score(sizes, sum(group.weight for group in local) / total)
-        if score > split.score:
-            split = _Split(merged[split.part], sizes, local, score)
+        split = max(split, _joined(split, group, total), key=lambda split: split.score)
     return split
+
+
+def _apart(columns: int) -> _Split:
+    return _Split(np.arange(columns, dtype=np.int32), np.ones(columns, dtype=np.int64), (), 0.0)
+
+
+def _joined(split: _Split, group: _Group, total: int) -> _Split:
+    """The split with one more group local. `total` is the weight of all rows."""
+    merged = _merged(split.part, len(split.sizes), group.matrix)
+    sizes = np.bincount(merged, split.sizes).astype(np.int64)
+    local = (*split.local, group)
+    return _Split(merged[split.part], sizes, local, _score(sizes, sum(g.weight for g in local) / total))
 
 
 def _merged(part: Ints, count: int, rows: sparse.csr_array) -> Ints:
@@ -176,7 +204,7 @@ def _score(sizes: Ints, local_share: float) -> float:
 def _all_rows_couple(matrix: sparse.csr_array) -> bool:
     """Whether a model that does not split is better seen as lone columns than as one block."""
     rows, columns = matrix.shape
-    return columns >= 50 * rows or (columns >= 8 and matrix.nnz >= 0.9 * rows * columns)
+    return columns >= 50 * rows or (columns >= 16 and matrix.nnz >= 0.9 * rows * columns)
 
 
 def _rows_within_parts(matrix: sparse.csr_array, part: Ints, limited: Bools) -> Ints:

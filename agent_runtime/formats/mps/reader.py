@@ -34,6 +34,7 @@ _SENSES = {
     "MINIMISE": False,
 }
 _PULP_MAXIMIZE = re.compile(rb"^\*SENSE:Maximize", re.MULTILINE | re.IGNORECASE)
+_FEATURE = re.compile(rb"\n(?:(%s)\b.*\n | S[CI] )" % "|".join(_REFUSED).encode())
 _FIXED_NAMES = (slice(4, 12), slice(14, 22), slice(39, 47))
 _FIXED_GAPS = (slice(0, 1), slice(3, 4), slice(12, 14), slice(22, 24), slice(37, 39), slice(47, 49))
 
@@ -44,13 +45,23 @@ def read_mps(path: text.PathLike) -> Problem:
         return _Reader(path).read(text.read_pieces(path))
     except LineError as error:
         if _fixed_line(error.line) == error.line:
-            raise
+            raise _with_later_refusal(path, error) from None
         as_free = error
     try:
         pieces = (b"\n".join(map(_fixed_line, piece.split(b"\n"))) for piece in text.read_pieces(path))
         return _Reader(path).read(pieces)
     except LineError as error:
-        raise (as_free if error.line == _fixed_line(as_free.line) else error) from None
+        raise _with_later_refusal(path, error if error.number > as_free.number else as_free) from None
+
+
+def _with_later_refusal(path: text.PathLike, error: LineError) -> InputError:
+    """Mending a line is wasted work if the model would then be refused for a feature, so say that too."""
+    if "not supported" not in str(error):
+        for piece in text.read_pieces(path):
+            if found := _FEATURE.search(b"\n" + piece):
+                refusal = _REFUSED[found[1].decode()] if found[1] else features.SEMI
+                return InputError(f"{error}. Besides, {refusal}")
+    return error
 
 
 def _fixed_line(raw: bytes) -> bytes:
@@ -159,7 +170,7 @@ class _Reader:
         except LineError as error:
             if lines.text.count(b"\n") > 2:  # only a last line with no line end is a piece by itself
                 raise
-            raise LineError(f"{error} (the file ends here, with no ENDATA: it is cut off)") from None
+            raise InputError(f"{error} (the file ends here, with no ENDATA: it is cut off)") from None
 
     def _setting(self, line: Lines, value: str) -> None:
         if self.section == "OBJNAME":

@@ -127,7 +127,7 @@ class Columns:
         for column in self.table.repeats()[:1]:
             raise InputError(
                 f"{self.path}, line {self._lines[column]}: column {quoted(self.names[column])} is already on "
-                f"line {self._lines[self.table.first[column]]}; keep a column's lines together, and names distinct"
+                f"line {self._lines[self.table.first[column]]}; keep each column's lines together"
             )
         if self._in_markers:
             _warn(
@@ -155,7 +155,7 @@ class Columns:
         entry = np.argmax((rows[1:] == rows[:-1]) & (columns[1:] == columns[:-1]))
         row, column = rows[entry], columns[entry]
         raise InputError(
-            f"{self.path}, line {self._lines[column]}: column {quoted(self.names[column])}, which begins here, "
+            f"{self.path}, line {self._lines[column]}: column {quoted(self.names[column])}, from here on, "
             f"has two entries for row {quoted(self.rows.all_names[row])}; keep one"
         )
 

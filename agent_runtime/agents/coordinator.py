@@ -24,6 +24,8 @@ from agent_runtime.model.errors import NoOptimum, RunError
 from agent_runtime.model.iterate import Iterate
 
 T = TypeVar("T")
+CROWD = 64  # primal agents; see `BarrierRound.lull`
+LULL_SECONDS = 0.005
 Wish = Literal["checkpoint", "recover", "finish"]
 
 
@@ -79,7 +81,7 @@ class Coordinator:
     @property
     def wake_at(self) -> float:
         """When `advance` must be called even if nothing is heard."""
-        return self._waiting.repeat_at if isinstance(self._waiting, Round) else math.inf
+        return self._waiting.wake_at if isinstance(self._waiting, Round) else math.inf
 
     def joined(self, agent: Address) -> None:
         """The agent can be reached, for the first time or again."""
@@ -186,8 +188,10 @@ class Coordinator:
             self.began_at = self._now
         self.trace.begin(self.epoch, directive, version_of(self.epoch, directive.prices), self._now)
         orders: dict[Address, Message] = dict.fromkeys(self.layout.primals, m.Order(self.epoch, directive))
+        must_call = directive.ticks > 1 and not self._settings.synchronous
+        lull = LULL_SECONDS if len(orders) > CROWD and not self._settings.simulate else 0.0
         barrier = BarrierRound(
-            self.epoch, orders, m.Report, self._patience, shared=True, synchronous=self._settings.synchronous
+            self.epoch, orders, m.Report, self._patience, shared=True, must_call=must_call, lull=lull
         )
         yield barrier
         self.trace.barrier(barrier)

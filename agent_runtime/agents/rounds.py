@@ -1,5 +1,6 @@
 """One request to each of some agents, repeated until each has answered."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -41,7 +42,12 @@ class Round:
     _last_news: float = 0.0
 
     @property
-    def repeat_at(self) -> float:
+    def wake_at(self) -> float:
+        """When `due` will have something to send, if nothing is heard."""
+        return self._repeat_at
+
+    @property
+    def _repeat_at(self) -> float:
         return self._last_news + max(
             self.patience.least, self.patience.share * (self._last_news - self.began)
         )
@@ -65,7 +71,7 @@ class Round:
 
     def due(self, now: float) -> list[Outgoing]:
         """What must be sent now, given what has been heard."""
-        if now < self.repeat_at:
+        if now < self._repeat_at:
             return []
         self._last_news = now
         self.repeats.update(self.missing.keys())
@@ -88,18 +94,31 @@ class SetupRound(Round):
 class BarrierRound(Round):
     """An epoch's reports. Once one agent has made all its ticks, the others are called to the barrier."""
 
-    synchronous: bool = False
-    _called: bool = False
+    must_call: bool = True  # false if all are to make every tick, or if there is only one
+    # With hundreds of agents to a core, reports stream in from all who get their turn, and waking each again
+    # for a call that comes too late costs more than their ticks. So the call waits for a lull this long.
+    lull: float = 0.0
+
+    @property
+    def wake_at(self) -> float:
+        return min(self._call_at, self._repeat_at)
+
+    @property
+    def _call_at(self) -> float:
+        # Until the call, the only reason to report is to have made the last tick.
+        if not (self.must_call and self.answers):
+            return math.inf
+        return self._last_news + self.lull
 
     def due(self, now: float) -> list[Outgoing]:
-        # Until the call, the only reason to report is to have made the last tick.
-        if self.answers and not (self._called or self.synchronous):
-            self._called = True
-            order = next(iter(self.missing.values()))
-            assert isinstance(order, Order)
-            if order.directive.ticks > 1:
-                self.missing = dict.fromkeys(self.missing, replace(order, called=True))
-                call = Call(self.epoch)
-                few = len(self.missing) < len(self.answers)
-                return [(address, call) for address in (self.missing if few else [PRIMALS])]
-        return super().due(now)
+        if now < self._call_at:
+            return super().due(now)
+        self.must_call = False
+        order = next(iter(self.missing.values()))
+        assert isinstance(order, Order)
+        self.missing = dict.fromkeys(self.missing, replace(order, called=True))
+        call = Call(self.epoch)
+        return [
+            (address, call)
+            for address in (self.missing if len(self.missing) < len(self.answers) else [PRIMALS])
+        ]

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from agent_runtime.applications.fleet.clock import Clock
 from agent_runtime.applications.fleet.load import MOST_SHOWN, SiteLoad
-from agent_runtime.applications.fleet.timeline import Slots
+from agent_runtime.applications.fleet.slots import Slots
 from agent_runtime.applications.limits import check_size
 from agent_runtime.applications.tables.write import csv_text
 from agent_runtime.model.arrays import Floats

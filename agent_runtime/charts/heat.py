@@ -41,11 +41,11 @@ class Heat:
 
     def draw(self, x: Scale, y: Scale, colors: Iterator[str]) -> tuple[str, list[Key]]:
         values = as_floats(self.values)
-        if np.isnan(values).all():
-            return "", []
-        most = self.most or float(np.nanmax(np.abs(values))) or 1.0
         across, up = self.extent()
         (left, right), (top, bottom) = x(across), y(up)
+        if np.isnan(values).all() or np.isnan(left + right + top + bottom):
+            return "", []
+        most = self.most or float(np.nanmax(np.abs(values))) or 1.0
         values = values[:: 1 if top < bottom else -1, :: 1 if left < right else -1]
         width, height = abs(right - left), abs(bottom - top)
         shrunk = _shrunk(_shrunk(values, min(height, 2000)).T, min(width, 2000)).T

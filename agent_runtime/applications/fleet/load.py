@@ -7,7 +7,7 @@ import numpy as np
 
 from agent_runtime import charts
 from agent_runtime.applications.fleet.clock import Clock
-from agent_runtime.applications.fleet.timeline import Slots
+from agent_runtime.applications.fleet.slots import Slots
 from agent_runtime.applications.tables.stamps import DAY, HOUR
 from agent_runtime.applications.tables.write import csv_text
 from agent_runtime.charts import Areas, Axis, Chart, Heat, Mark, Steps

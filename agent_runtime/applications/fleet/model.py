@@ -29,7 +29,7 @@ def fleet_problem(
     name: str,
 ) -> Problem:
     """`energy` is what each vehicle is to get, which must fit in its stay."""
-    portions = divide(timeline, energy, vehicles.power, options.steps)
+    portions = divide(timeline, energy, vehicles, options.steps)
     vehicle, slots = timeline.vehicle, timeline.slots
     present, first, block = np.unique(vehicle, return_index=True, return_inverse=True)
     labels, position = identifiers(vehicles.names), np.arange(len(vehicle)) - first[block]

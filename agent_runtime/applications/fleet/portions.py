@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent_runtime.applications.fleet.timeline import Timeline
+from agent_runtime.applications.fleet.vehicles import Vehicles
 from agent_runtime.model.arrays import Bools, Floats, Ints
 
 LIMIT_SHARE = 1 / 20  # by default a step of power is at most this much of the site's limit,
-MOST_STEPS = 8  # unless that takes more steps than this
+MOST_STEPS = 8  # unless that takes more steps than this,
+MOST_STEPS_V2G = 4  # or than this where a diagram must follow the level both ways
 REFINEMENTS = 16
 SLACK_KEPT = 0.5
 ROUNDING = 1e-9
@@ -38,16 +40,16 @@ def piece_capacity(timeline: Timeline, power: Floats) -> Floats:
     return np.minimum(power[timeline.vehicle] * timeline.hours, (slots.limit * slots.hours)[timeline.slot])
 
 
-def divide(timeline: Timeline, energy: Floats, power: Floats, steps: int | None) -> Portions:
+def divide(timeline: Timeline, energy: Floats, vehicles: Vehicles, steps: int | None) -> Portions:
     """Each vehicle's `energy` must fit in its stay."""
-    vehicle, capacity = timeline.vehicle, piece_capacity(timeline, power)
+    vehicle, capacity = timeline.vehicle, piece_capacity(timeline, vehicles.power)
 
     def summed(values: Floats) -> Floats:
         return np.bincount(vehicle, values, len(energy)).astype(float)
 
     fullest = np.zeros(len(energy))
     np.maximum.at(fullest, vehicle, capacity)
-    largest = np.where(fullest > 0, fullest, 1.0) / (steps or _usual_steps(timeline, power))
+    largest = np.where(fullest > 0, fullest, 1.0) / (steps or _usual_steps(timeline, vehicles))
     fewest = np.where(energy > 0, np.maximum(np.ceil(energy / largest - ROUNDING), 1), 0)
     total = summed(capacity)
 
@@ -76,7 +78,8 @@ def divide(timeline: Timeline, energy: Floats, power: Floats, steps: int | None)
     )
 
 
-def _usual_steps(timeline: Timeline, power: Floats) -> Floats:
+def _usual_steps(timeline: Timeline, vehicles: Vehicles) -> Floats:
     limits = timeline.slots.limit[timeline.slots.limit > 0]
     typical = np.median(limits) if len(limits) else np.inf
-    return np.clip(np.ceil(power / (LIMIT_SHARE * typical)), 1, MOST_STEPS)
+    wanted = np.ceil(vehicles.power / (LIMIT_SHARE * typical))
+    return np.clip(wanted, 1, np.where(vehicles.v2g, MOST_STEPS_V2G, MOST_STEPS))

@@ -9,7 +9,12 @@ from agent_runtime.applications.fleet.options import FleetOptions
 from agent_runtime.applications.fleet.portions import ROUNDING, piece_capacity
 from agent_runtime.applications.fleet.tariff import TARIFF_FIELDS, read_tariff
 from agent_runtime.applications.fleet.timeline import Timeline, lay_out
-from agent_runtime.applications.fleet.vehicles import VEHICLE_FIELDS, Vehicles, read_vehicles
+from agent_runtime.applications.fleet.vehicles import (
+    LEAST_EFFICIENCY,
+    VEHICLE_FIELDS,
+    Vehicles,
+    read_vehicles,
+)
 from agent_runtime.applications.tables.table import Table, find_layout, table_beside, warn
 from agent_runtime.formats.text import read_text, stem
 from agent_runtime.model.arrays import Floats
@@ -57,7 +62,8 @@ def _deliverable(path: Path, vehicles: Vehicles, timeline: Timeline, partial: bo
     count = len(vehicles.names)
     hours = np.bincount(timeline.vehicle, timeline.hours, count)
     in_time = np.bincount(timeline.vehicle, piece_capacity(timeline, vehicles.power), count)
-    most = np.fmin(in_time, vehicles.battery)
+    overfull = LEAST_EFFICIENCY * vehicles.energy > vehicles.battery
+    most = np.where(overfull, np.fmin(in_time, vehicles.battery), in_time)
     short = vehicles.energy > most * (1 + ROUNDING / 2)
 
     def explained(i: int) -> str:

@@ -89,14 +89,16 @@ class Tariff:
         room = np.append(gaps, start[0] + DAY - start[-1] if self.daily else FOR_EVER)
         if self.ends:
             length = np.array([self._length(row, at, clock) for row, at in zip(rows, start, strict=True)])
-            if (wrong := (length <= 0) | (length > room + 60)).any():
+            if (wrong := (length <= 0) | (length > room)).any():
                 stamp = self.ends[rows[wrong.argmax()]]
                 raise stamp.column.error(
                     stamp.row, f"{stamp.text()} must be after the row's start, and not after the next row's"
                 )
-            length = np.where(length >= room - 60, room, length)  # 06:59 joins up with 07:00
-        elif len(gaps) and np.mean(gaps <= HOUR) >= 0.8:
-            length = np.where(room > HOUR, int(np.median(gaps)), room)
+            length = np.minimum(
+                np.where(-length % 300 <= 60, length + -length % 300, length), room
+            )  # 06:59 is 07:00
+        elif _is_series(gaps):
+            length = np.where(room > HOUR, int(np.median(gaps[gaps <= HOUR])), room)
         else:
             length = room
         return start, start + length, rows
@@ -131,6 +133,11 @@ class Tariff:
         later = [end - start for end in clock.readings(day, seconds) if end > start]
         plain = (day - first.day).days * DAY + seconds - (first.seconds or 0)
         return min([*later, plain] if 0 < plain <= HOUR or not later else later)
+
+
+def _is_series(gaps: Ints) -> bool:
+    """Whether rows come by the hour or finer, but for a few holes, rather than only when something changes."""
+    return bool(len(gaps)) and np.mean(gaps <= HOUR) >= (0.5 if gaps.max() <= 2 * HOUR else 0.8)
 
 
 def read_tariff(table: Table, options: FleetOptions) -> Tariff:

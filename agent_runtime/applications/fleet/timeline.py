@@ -7,6 +7,7 @@ import numpy as np
 
 from agent_runtime.applications.fleet.clock import ANY_DAY, ZONE_CURE, Clock
 from agent_runtime.applications.fleet.options import FleetOptions
+from agent_runtime.applications.fleet.slots import Slots
 from agent_runtime.applications.fleet.tariff import Tariff
 from agent_runtime.applications.fleet.vehicles import Vehicles
 from agent_runtime.applications.limits import check_size
@@ -19,22 +20,6 @@ from agent_runtime.model.names import listed
 LONGEST_STAY_DAYS = 62
 MOST_SLOTS = 1_000_000
 Periods = tuple[Ints, Ints, Ints]  # start, end, and row of the tariff
-
-
-@dataclass(frozen=True, eq=False)
-class Slots:
-    """The site's slots in order. Each lies within one row of the tariff."""
-
-    start: Ints
-    end: Ints
-    price: Floats
-    selling_price: Floats
-    limit: Floats
-
-    @property
-    def hours(self) -> Floats:
-        """The length of each."""
-        return (self.end - self.start) / HOUR
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +163,8 @@ def _check_covered(
         skipped = clock.dated and not clock.zone and _clocks_may_change(clock.local(missing).date())
         raise InputError(
             f"{tariff.starts[0].column.table.path}: there is no price for {clock.label(missing)}, so it does "
-            f"not cover the stay of {listed([vehicles.names[i] for i in outside])}; add rows"
+            f"not cover the stay of {listed([vehicles.names[i] for i in outside])}; "
+            "add rows, or a column 'End'"
             + (f", or if the clocks go forward then, {ZONE_CURE}" if skipped else "")
         )
 

@@ -29,6 +29,8 @@ _SOC = "soc|stateofcharge|charge|level|battery|batterylevel|energy|ladestand"
 _FIRST, _LAST = "arrival|initial|start|starting|current|init", "target|departure|final|end|desired"
 _ID = "|id|name|no|nr|number"
 
+LEAST_EFFICIENCY = 0.85  # the energy needed is as metered, so losses let it pass a battery's size
+
 VEHICLE_FIELDS = (
     Field(
         "arrival", "Arrival", (f"|heure {_ARRIVE} {_WHEN}", f"{_OF_STAY} {_START} {_WHEN}"), hints="arrival"
@@ -124,13 +126,12 @@ def read_vehicles(table: Table, options: FleetOptions) -> Vehicles:
     battery = numbers(table["battery size"], optional=True) if "battery size" in table else unknown
     battery[battery == 0] = np.nan
     level = _level(table["arrival level"], battery) if "arrival level" in table else unknown
+    v2g = flags(table["V2G"]) if "V2G" in table else np.zeros(count, dtype=bool)
     if options.v2g is not None:
-        v2g = np.full(count, options.v2g)
-    else:
-        v2g = flags(table["V2G"]) if "V2G" in table else np.zeros(count, dtype=bool)
+        v2g[:] = options.v2g
     energy, power = _energy(table, battery, level), _power(table, options)
     for odd, what in (
-        (level + energy > battery * (1 + 1e-6), "need more energy than their batteries have room for"),
+        (level + LEAST_EFFICIENCY * energy > battery, "need more energy than their batteries have room for"),
         (v2g & np.isnan(battery), "have no battery size, so with V2G they give back only what they got here"),
         (
             v2g & (battery > 0) & np.isnan(level),

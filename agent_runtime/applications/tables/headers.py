@@ -9,7 +9,22 @@ from itertools import product
 from agent_runtime.applications.tables.units import UNIT_WORDS, Quantity, words_of
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
-_FILLERS = {"the", "of", "in", "at", "on", "is", "de", "d", "local", "utc", "gmt", "planned", "expected"}
+_FILLERS = {
+    "the",
+    "of",
+    "in",
+    "at",
+    "on",
+    "is",
+    "de",
+    "en",
+    "d",
+    "local",
+    "utc",
+    "gmt",
+    "planned",
+    "expected",
+}
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ _MONTHS = {
     for letters in (3, 4, 20)
     if name[:letters] != "jui"
 }
-_WEEKDAY = re.compile(r"^(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+")
+_WEEKDAY = re.compile(r"^(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+(?=[^:]{8})")
 # Abbreviations that mean one thing the world over; CST, IST and BST do not.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
 _TIME = re.compile(

@@ -16,6 +16,7 @@ from agent_runtime.model.names import listed
 
 DELIMITERS = ",;\t|"
 HEAD_LETTERS, HEAD_ROWS, MOST_COLUMNS = 50_000, 50, 500  # where a header is looked for
+MOST_BREAKS = 20  # of lines within one cell
 TOTALS = {"total", "totals", "sum", "summe", "gesamt", "grand total", "average"}
 
 
@@ -106,7 +107,7 @@ class Table:
 
     def get(self, name: str) -> Column | None:
         """The field's column, if there is one."""
-        return self[name] if name in self else None
+        return self[name] if name in self.layout.columns else None
 
     def warn_of_unused(self) -> None:
         """Name the columns that nobody asked for, in case one was meant to count."""
@@ -115,14 +116,14 @@ class Table:
             warn(f"{self.path}: not using the columns {listed(unused, 12)}")
 
     def _rows(self, text: str) -> Iterator[tuple[int, list[str]]]:
-        reader = _reader(text, self.layout.delimiter)
+        reader = _reader(text + "\n" * MOST_BREAKS, self.layout.delimiter)  # so that an open quote shows
         header = [cell.strip() for cell in next(islice(reader, self.layout.header_row, None))]
         width = max(i for i, cell in enumerate(header) if cell) + 1
         line = reader.line_num + 1
         try:
             for row in reader:
                 cells = [cell.strip() for cell in row]
-                if any(cell.count("\n") > 3 for cell in cells):
+                if any(cell.count("\n") >= MOST_BREAKS for cell in row):
                     raise csv.Error("a quotation mark is not closed")
                 if _is_data(cells, width) and cells != header:
                     if any(cells[width:]):

@@ -1,0 +1,250 @@
+"""Schedules are checked from the tables alone, and small costs by hand."""
+
+from collections import Counter
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from agent_runtime.applications import read_application
+from agent_runtime.model.decomposition import decompose
+from agent_runtime.model.errors import InputError, InputWarning
+from agent_runtime.oracles import Oracle
+from tests.applications.helpers import EXAMPLES, rows_of, same_model, solution
+from tests.truth import optimum
+
+VEHICLES = "Vehicle,Arrival,Departure,Energy (kWh),Power (kW)"
+PRICES = "Time,Price (EUR/kWh),Limit (kW)"
+NIGHT = ["22:00,0.4,10", "23:00,0.1,10", "00:00,0.2,10", "01:00,0.3,10"]
+DATED = [f"2025-06-{13 if row[0] == '2' else 14} {row}" for row in NIGHT]
+FLAT = ["00:00,0.2,100"]
+MIDNIGHT = datetime(2025, 6, 13)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    def read_tables(vehicles, prices, heads=(VEHICLES, PRICES), **options):
+        folder = tmp_path_factory.mktemp("fleet")
+        for name, head, rows in zip(("vehicles.csv", "prices.csv"), heads, (vehicles, prices), strict=True):
+            (folder / name).write_text("\n".join([head, *rows]), encoding="utf-8")
+        return read_application(folder / "vehicles.csv", **options)
+
+    return read_tables
+
+
+@pytest.mark.parametrize("prices", [NIGHT, DATED, DATED[::-1]])
+@pytest.mark.parametrize(
+    "stay", ["22:00,02:00", "2025-06-13 22:00,2025-06-14 02:00", "2025-06-13 22:00,02:00"]
+)
+def test_two_vehicles_share_the_cheap_hours_over_midnight(read, stay, prices):
+    problem = read([f"a,{stay},10,10", f"b,{stay},5,10"], prices)
+    summary = problem.application.summary(solution(problem))
+    assert summary["cost"] == pytest.approx(10 * 0.1 + 5 * 0.2)
+    assert summary["cost_on_arrival"] == pytest.approx(15 * 0.4)
+    assert (summary["peak_kw"], summary["peak_on_arrival_kw"]) == (10, 20)
+    assert (summary["hours_over_limit_on_arrival"], summary["currency"]) == (0.5, "EUR")
+
+
+@pytest.mark.parametrize(
+    ("heads", "vehicle", "prices"),
+    [
+        (
+            ("FAHRZEUG;ANKUNFT;ABFAHRT;ENERGIE (WH);LEISTUNG (KW)", "Datum;Von;Bis;Preis (ct/kWh);Limit (MW)"),
+            "a;13.06.2025 22:00;14.06.2025 02:00;12.500,0;7,4",
+            ["13.06.25;22:00;23:00;40;0,01", "13.06.25;23:00;00:00;10;0,01",
+             "14.06.25;00:00;01:00;20;0,01", "14.06.25;01:00;01:59;30;0,01"],
+        ),
+        (
+            ("id\tArrival date\tArrival time\tDeparture date\tDeparture time\tkWh\tkW", "hour,$/MWh,site_kw"),
+            "a\t6/13/2025\t10 PM\t6/14/2025\t2:00 AM\t12.5\t7.4",
+            ["22,400,10", "23,100,10", "0,200,10", "1,300,10"],
+        ),
+        (
+            ("Car,Plug-in,Plug-out,Battery (kWh),SOC,Target SOC,Charger (kW)", "Period,Price (€/kWh),Limit (kW)"),
+            "a,22:00,02:00,50,0.5,75%,7.4",
+            ["22:00-23:00,€0.40,10", "23:00 - 24:00,€0.10,10", "0:00-1:00,€0.20,10", "01:00–02:00,€0.30,10"],
+        ),
+    ],
+)  # fmt: skip
+def test_other_exports_give_the_same_model(read, heads, vehicle, prices):
+    assert same_model(read([vehicle], prices, heads), read(["a,22:00,02:00,12.5,7.4"], NIGHT))
+
+
+def test_without_dates_the_day_repeats(read):
+    stays = ["early,01:00,02:00,10,10", "late,12:00,03:00,10,10", "day,02:30,13:00,0,10"]
+    assert optimum(
+        read(stays, ["00:00,0.5,10", "01:00,0.1,10", "02:00,0.5,10", "09:00,0.5,10"])
+    ) == pytest.approx(6)
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 1440), st.integers(1, 200), st.floats(0, 1), st.sampled_from([3.7, 11, 150])
+        ),
+        min_size=1,
+        max_size=3,
+    ),
+    st.sampled_from([10, 15, 60]),
+)
+def test_any_stay_gets_exactly_its_energy_within_its_stay_and_its_power(read, stays, slot_minutes):
+    given = {}
+    for arrival, minutes, share, power in stays:
+        times = MIDNIGHT + timedelta(minutes=arrival), MIDNIGHT + timedelta(minutes=arrival + minutes)
+        given[f"v{len(given)}"] = (*times, np.floor(share * power * minutes / 60 * 1e6) / 1e6, power)
+    prices = [f"{hour}:00,{(hour * 7 % 11 - 2) / 10},450" for hour in range(24)]
+    rows = [f"{name},{a},{b},{energy:.6f},{power}" for name, (a, b, energy, power) in given.items()]
+    problem = read(rows, prices, slot_minutes=slot_minutes)
+    x = solution(problem)
+    delivered, cost = Counter(), 0.0
+    for row in rows_of(problem, x, "schedule.csv"):
+        arrival, departure, _, power = given[row["vehicle"]]
+        start, end = datetime.fromisoformat(row["start"]), datetime.fromisoformat(row["end"])
+        assert arrival <= start < end <= departure
+        assert 0 <= float(row["power_kw"]) <= power + 1e-6
+        energy = float(row["power_kw"]) * (end - start).total_seconds() / 3600
+        delivered[row["vehicle"]] += energy
+        cost += energy * (start.hour * 7 % 11 - 2) / 10
+    assert [delivered[name] for name in given] == pytest.approx(
+        [stay[2] for stay in given.values()], abs=1e-6
+    )
+    assert cost == pytest.approx(problem.objective(x), abs=1e-6)
+
+
+def test_a_charger_larger_than_the_site_is_turned_down(read):
+    problem = read(["a,22:00,02:00,25,50", "b,22:10,01:50,12,22"], NIGHT)
+    assert (
+        max(float(row["load_kw"]) for row in rows_of(problem, solution(problem, 0.05), "load.csv"))
+        <= 10 + 1e-6
+    )
+
+
+def test_on_a_large_site_chargers_are_on_or_off_and_the_diagram_oracle_prices_them(read):
+    rows = [f"v{i},22:{i:02},01:{i:02},{8 + i / 7:.2f},11,60,50,{i % 2}" for i in range(30)]
+    heads = (VEHICLES + ",Battery (kWh),SOC (%),V2G", PRICES)
+    problem = read(rows, [row.replace(",10", ",220") for row in NIGHT], heads)
+    assert problem.upper[problem.integrality].max() == 1
+    assert {Oracle.KINDS[kind] for kind in Oracle(decompose(problem).blocks).kinds} == {"diagram"}
+
+
+def test_v2g_sells_down_to_the_reserve_and_buys_it_back(read):
+    heads = (VEHICLES + ",Battery (kWh),Arrival SOC (%),V2G", PRICES)
+    problem = read(["a,22:00,01:00,10,10,50,30,yes"], NIGHT, heads)
+    x = solution(problem)
+    assert problem.objective(x) == pytest.approx(-5 * 0.9 * 0.4 + 10 * 0.1 + 5 * 0.2)
+    gained = [float(row["gained_kwh"]) for row in rows_of(problem, x, "schedule.csv")]
+    assert (min(gained), gained[-1]) == (-5, 10)
+    assert optimum(read(["a,22:00,01:00,10,10,50,30,yes"], NIGHT, heads, v2g=False)) == pytest.approx(1)
+
+
+def test_v2g_without_a_battery_size_never_goes_below_the_level_on_arrival(read):
+    with pytest.warns(InputWarning, match="no battery size.*'a'"):
+        assert optimum(read(["a,22:00,01:00,10,10"], NIGHT, v2g=True)) == pytest.approx(1)
+
+
+def test_every_vehicle_that_cannot_be_charged_is_named(read):
+    rows = ["fine,22:00,02:00,5,7", "site,22:00,23:00,15,22", *(f"v{i},22:00,23:00,8,7" for i in range(30))]
+    with pytest.raises(InputError, match="31 of 32 vehicles") as caught:
+        read(rows, NIGHT)
+    message = str(caught.value)
+    assert all(f"'v{i}'" in message for i in range(30)) and "fine" not in message
+    assert "'v0' (line 4) needs 8 kWh, but 1 h at 7 kW give 7" in message
+    assert "the site's limit during its stay allows 10" in message
+
+
+def test_partial_gives_what_fits(read):
+    with pytest.warns(InputWarning, match="'gone'"):
+        problem = read(["gone,22:00,22:00,1,7", "a,22:05,23:05,8,7"], NIGHT, partial=True)
+    summary = problem.application.summary(solution(problem))
+    assert (summary["energy_kwh"], summary["vehicles_short"], summary["short_kwh"]) == (7, 2, 2)
+
+
+@pytest.mark.parametrize(("night", "hours"), [("2025-03-30", 3), ("2025-10-26", 5)])
+def test_a_stay_over_a_clock_change_has_its_real_length(read, night, hours):
+    shown = ["00", "01", "03"] if hours == 3 else ["00", "01", "02", "02", "03"]
+    series = [f"{night} {hour}:00,0.2,100" for hour in shown]
+    for prices in (series, FLAT):
+        problem = read([f"a,{night} 00:00,{night} 04:00,{10 * hours},10"], prices, timezone="Europe/Berlin")
+        rows = rows_of(problem, solution(problem), "schedule.csv")
+        assert len({row["start"] for row in rows}) == 4 * hours
+        assert rows[-1]["end"] == f"{night} 04:00+0{2 if hours == 3 else 1}:00"
+        with pytest.raises(InputError, match=f"{hours} h at 10 kW"):
+            read([f"a,{night} 00:00,{night} 04:00,99,10"], prices, timezone="Europe/Berlin")
+    with pytest.raises(InputError, match="option 'timezone'"):
+        read([f"a,{night} 00:00,{night} 04:00,1,10"], series)
+    with pytest.warns(InputWarning, match=f"clocks change on {night}"):
+        read([f"a,{night} 00:00,{night} 04:00,1,10"], FLAT)
+
+
+def test_offsets_need_no_timezone(read):
+    with pytest.raises(InputError, match="5 h at 10 kW"):
+        read(["a,2025-10-26T00:00+02:00,2025-10-26T04:00+01:00,99,10"], ["2025-10-25T12:00Z,0.2,100"])
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "prices", "options", "message"),
+    [
+        ("a,22:00,03:00,1,7", NIGHT, {}, "no price for 02:00.*'a'"),
+        ("a,2025-06-13 21:00,02:00,1,7", DATED, {}, "no price for 2025-06-13 21:00"),
+        ("a,2026-06-13 22:00,02:00,1,7", DATED, {}, "no price for 2026-06-13 22:00"),
+        ("a,2025-06-13 22:00,2025-06-13 02:00,1,7", DATED, {}, "line 2.*'a' leaves at .* before it arrives"),
+        ("a,2025-06-13 22:00,2052-06-14 02:00,1,7", FLAT, {}, "over 62 days after"),
+        ("a,2025-06-13,2025-06-14,1,7", FLAT, {}, "no time of day"),
+        ("a,06/07/2025 22:00,02:00,1,7", FLAT, {}, "option 'dates'"),
+        ("a,2025-06-13T22:00Z,2025-06-14T02:00Z,1,7", DATED, {}, "is local time.*option 'timezone'"),
+        (
+            "a,2025-10-26 02:30,05:00,1,7",
+            FLAT,
+            {"timezone": "Europe/Berlin"},
+            r"comes twice.*02:30\+02:00 or",
+        ),
+        ("a,2025-03-30 02:30,05:00,1,7", FLAT, {"timezone": "Europe/Berlin"}, "skip '2025-03-30 02:30'"),
+        ("a,22:00,02:00,1,7", NIGHT, {"timezone": "berlin"}, "did you mean 'Europe/Berlin'"),
+        ("a,22:00,02:00,1,7", NIGHT, {"price": "x"}, "did you mean 'prices'"),
+        ("a,22:00,02:00,1", NIGHT, {}, r"line 2, column 'Power \(kW\)': the number is missing"),
+        ("a,22:00,02:00,1,7", [NIGHT[1], *NIGHT], {}, "line 4.*comes twice"),
+    ],
+)
+def test_faults_are_named(read, vehicle, prices, options, message):
+    with pytest.raises(InputError, match=message):
+        read([vehicle], prices, **options)
+
+
+def test_the_prices_are_found_beside_the_vehicles_only_if_there_is_one_table(tmp_path):
+    (tmp_path / "v.csv").write_text(f"{VEHICLES}\na,22:00,02:00,1,7")
+    with pytest.raises(InputError, match=r"there is none.*--set prices=FILE"):
+        read_application(tmp_path / "v.csv")
+    for name in ("one.csv", "two.CSV"):
+        (tmp_path / name).write_text("\n".join([PRICES, *NIGHT]))
+    with pytest.raises(InputError, match=r"several: 'one\.csv', 'two\.CSV'"):
+        read_application(tmp_path / "v.csv")
+    with pytest.raises(InputError, match="this is a table of prices"):
+        read_application(tmp_path / "one.csv")
+    assert optimum(read_application(tmp_path / "v.csv", prices=tmp_path / "one.csv")) == pytest.approx(0.1)
+
+
+def test_names_stay_text_and_distinct(read):
+    names = ["=1+1", "Zoë <b>", "Zoë <b>", "Zoe b"]
+    problem = read([f"{name},22:00,02:00,1,7" for name in names], FLAT)
+    written = {row["vehicle"] for row in rows_of(problem, solution(problem), "schedule.csv")}
+    assert written == {"'=1+1", "Zoë <b>", "Zoë <b> (2)", "Zoe b"}
+    assert len(set(problem.names)) == len(problem.c) and all(name.isidentifier() for name in problem.names)
+
+
+def test_the_example_reads_without_a_warning(recwarn):
+    assert len(read_application(EXAMPLES / "vehicles.csv").block_names) == 24
+    assert not recwarn
+
+
+@pytest.mark.filterwarnings("ignore::agent_runtime.model.errors.InputWarning")
+def test_a_real_operators_table(public_data, tmp_path):
+    (tmp_path / "tariff.csv").write_text(f"{PRICES}\n07:00,0.3,172.5\n22:00,0.2,172.5")
+    path = public_data / "ev" / "sessions.csv"
+    problem = read_application(path, prices=tmp_path / "tariff.csv", timezone="Europe/Zurich")
+    needed = sum(float(line.split(",")[5]) for line in path.read_text().splitlines()[1:]) / 1000
+    x = solution(problem, 1e-2)
+    assert sum(float(row["energy_kwh"]) for row in rows_of(problem, x, "schedule.csv")) == pytest.approx(
+        needed
+    )

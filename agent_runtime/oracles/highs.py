@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -14,11 +14,12 @@ from agent_runtime.model.verify import TOLERANCE, excess
 from agent_runtime.oracles import highs_model
 from agent_runtime.oracles.box import minimise_box
 from agent_runtime.oracles.call import Call
-from agent_runtime.oracles.highs_model import Status
+from agent_runtime.oracles.dive import MOST_NODES, dive
+from agent_runtime.oracles.highs_model import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Status
 from agent_runtime.oracles.parts import LEEWAY, Parts
 
 REACH = 1e4  # how far along an unbounded direction a plan goes, for each unit of its size
-LP_OPTIONS = {"presolve": "off", "simplex_strategy": 4}  # after a change of cost, the primal simplex is warm
+PATIENCE = 3  # after this many dives in a row have failed, a part goes without for three times as many calls
 # On small models these searches cost more than the branching that they save.
 MILP_OPTIONS = {
     "mip_abs_gap": 0.0,
@@ -62,13 +63,23 @@ class HighsParts:
             key = model.fingerprint, cost.tobytes()
             answer = twins.get(key, model.last)
             if answer is None or (key not in twins and not model.knows(cost, call.gap)):
-                self.relaxation = self.relaxation or highs_model.new_highs(**LP_OPTIONS)
+                self.relaxation = self.relaxation or highs_model.new_highs(presolve="off")
                 answer = model.solve(
                     cost, call.gap, _share(call.deadline, len(lanes) - done), self.relaxation
                 )
             model.last = twins[key] = answer
             call.x[columns] = answer.plan
             call.doubt[place] += answer.doubt
+
+
+def compile_highs(parts: Parts, ids: Ints) -> HighsParts:
+    """A model for each part with integers. A block's other parts join one, as they add no branching."""
+    begins = np.diff(parts.owner, prepend=-1) != 0
+    mixed = np.flatnonzero(parts.count_columns(parts.integer))
+    begins[mixed[1:][np.diff(parts.owner[mixed]) == 0]] = True
+    edges = np.append(begins, True)
+    starts = {"column_start": parts.column_start[edges], "row_start": parts.row_start[edges]}
+    return HighsParts(replace(parts, owner=parts.owner[begins], **starts), ids)
 
 
 def _share(deadline: float | None, waiting: int) -> float:
@@ -95,6 +106,7 @@ class Model:
             digest.update(array.tobytes())
         self.fingerprint = digest.digest()
         self.last: Answer | None = None
+        self.failed_dives = 0
         self.basis: highspy.HighsBasis | None = None
 
     def knows(self, cost: Floats, gap: float) -> bool:
@@ -122,33 +134,37 @@ class Model:
         if plan is not None and time.monotonic() >= deadline:
             return plan, bound, np.inf
 
-        status, point = self._relax(cost, relaxation)
+        status = self._relax(cost, relaxation)
         if status == Status.kUnbounded or (len(endless) and status == Status.kUnboundedOrInfeasible):
             return self._far_plan(cost, deadline), -np.inf, 0.0
-        if point is not None:
-            bound = float(cost @ point)
-            rounded = self._rounded(point)
-            if self._excess(rounded) <= LEEWAY and (plan is None or cost @ rounded <= cost @ plan):
-                plan = rounded
-            if plan is not None and cost @ plan - bound <= max(gap * abs(cost @ plan), 1e-10 * abs(bound)):
-                return plan, bound, gap
+        if status == Status.kOptimal:
+            integers = np.flatnonzero(self.integer).astype(np.int32)
+            ends = self.lower[integers], self.upper[integers]
+            nodes = MOST_NODES if self.failed_dives < PATIENCE else 1
+            plan, proved, done = dive(
+                relaxation, cost, integers, ends, plan, self._as_plan, gap, deadline, nodes
+            )
+            bound = max(bound, proved)
+            self.failed_dives = 0 if done else (self.failed_dives + 1) % (4 * PATIENCE)
+            if plan is not None and (done or time.monotonic() >= deadline):
+                return plan, bound, gap if done else np.inf
         plan, proved, finished = self._branch(cost, self.lower, self.upper, plan, deadline, mip_rel_gap=gap)
         return plan, max(bound, proved), gap if finished else np.inf
 
-    def _relax(self, cost: Floats, highs: highspy.Highs) -> tuple[Status, Floats | None]:
-        """The LP's status, and its optimum if it has one."""
+    def _relax(self, cost: Floats, highs: highspy.Highs) -> Status:
+        """Solve the LP, from the last basis. That is still feasible, so it suits the primal simplex."""
         highs_model.pass_model(
             highs, cost, self.lower, self.upper, self.matrix, self.row_lower, self.row_upper
         )
         if self.basis is not None:
             highs.setBasis(self.basis)
-        highs_model.set_options(highs, simplex_strategy=1 if self.basis is None else 4)
+        highs_model.set_options(
+            highs, simplex_strategy=DUAL_SIMPLEX if self.basis is None else PRIMAL_SIMPLEX
+        )
         highs.run()
-        status = highs.getModelStatus()
-        if status != Status.kOptimal:
-            return status, None
-        self.basis = highs.getBasis()
-        return status, highs_model.solution(highs)
+        if highs.getModelStatus() == Status.kOptimal:
+            self.basis = highs.getBasis()
+        return highs.getModelStatus()
 
     def _far_plan(self, cost: Floats, deadline: float) -> Floats:
         """A plan well along a ray. With one plan and an unbounded LP, the part is unbounded too."""
@@ -168,7 +184,10 @@ class Model:
         **given: float,
     ) -> tuple[Floats, float, bool]:
         """The MILP's plan and bound, and whether HiGHS finished. Its answers are checked, and asked again."""
-        attempts: list[Options] = [{}, {"presolve": "off"}, {"mip_feasibility_tolerance": 1e-9}]
+        # Presolve seldom pays on a small model, but without it a search of unbounded integers may never end.
+        attempts: list[Options] = [{"presolve": "off"}, {}, {"mip_feasibility_tolerance": 1e-9}]
+        if np.isinf(upper - lower)[self.integer].any():
+            attempts[0] = {}
         status, nearly = Status.kNotset, None
         for attempt in attempts:
             options: Options = {**MILP_OPTIONS, **given, **attempt}
@@ -214,6 +233,10 @@ class Model:
     ) -> highspy.Highs:
         rows = self.matrix, self.row_lower, self.row_upper
         return highs_model.load(cost, lower, upper, *rows, integer, **options)
+
+    def _as_plan(self, point: Floats) -> Floats | None:
+        plan = self._rounded(point)
+        return plan if self._excess(plan) <= LEEWAY else None
 
     def _rounded(self, point: Floats) -> Floats:
         return np.where(self.integer, np.rint(point), point).clip(self.lower, self.upper)

@@ -7,6 +7,7 @@ from scipy import sparse
 from agent_runtime.model.arrays import Bools, Floats
 
 Status = highspy.HighsModelStatus
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4  # values of the option simplex_strategy
 
 
 def new_highs(**options: bool | int | float | str) -> highspy.Highs:
@@ -34,7 +35,7 @@ def pass_model(
     integer: Bools | None = None,
 ) -> None:
     """Replace the solver's model by this minimisation; an LP if `integer` is None."""
-    matrix = sparse.csr_array(matrix)
+    matrix = matrix.tocsr()
     status = highs.passModel(
         len(cost),
         matrix.shape[0],

@@ -2,19 +2,20 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from agent_runtime.model.arrays import Floats, Ints, starts_of
+from agent_runtime.model.arrays import Bools, Floats, Ints, starts_of
 from agent_runtime.model.blockset import BlockSet
 from agent_runtime.model.errors import BlockError
 from agent_runtime.oracles.box import Box
 from agent_runtime.oracles.call import Call, Group
-from agent_runtime.oracles.diagram import compile_diagrams, compile_networks
-from agent_runtime.oracles.highs import HighsParts
-from agent_runtime.oracles.parts import split
-from agent_runtime.oracles.search import compile_searches
+from agent_runtime.oracles.diagram import compile_diagrams, compile_networks, suits_diagram
+from agent_runtime.oracles.highs import compile_highs
+from agent_runtime.oracles.parts import Parts, split
+from agent_runtime.oracles.search import compile_searches, suits_search
 from agent_runtime.oracles.user import UserBlocks
 
 BOX, DIAGRAM, HIGHS, USER, SEARCH = range(5)
@@ -102,9 +103,10 @@ class Oracle:
         budget = min(max(SET_ARCS // len(blocks), FEWEST_ARCS), MOST_ARCS)
         for kind, compile_parts in (
             (DIAGRAM, compile_networks),
-            (DIAGRAM, lambda parts: compile_diagrams(parts, budget)),
-            (SEARCH, lambda parts: compile_searches(parts, blocks.ids)),
-            (HIGHS, lambda parts: ([HighsParts(parts, blocks.ids)], np.ones(len(parts), dtype=bool))),
+            (HIGHS, self._beyond_arrays),
+            (DIAGRAM, partial(compile_diagrams, budget=budget)),
+            (SEARCH, partial(compile_searches, ids=blocks.ids)),
+            (HIGHS, lambda rest: ([compile_highs(rest, blocks.ids)], np.ones(len(rest), dtype=bool))),
         ):
             if len(parts):
                 found, done = compile_parts(parts)
@@ -116,3 +118,10 @@ class Oracle:
             groups.append(UserBlocks(blocks, own))
             self.kinds[own] = USER
         return groups
+
+    def _beyond_arrays(self, parts: Parts) -> tuple[list[Group], Bools]:
+        """Blocks with a part that surely needs HiGHS go to it whole: one call costs less than two oracles."""
+        unsuited = ~suits_diagram(parts)
+        if unsuited.any():
+            unsuited = np.isin(parts.owner, parts.owner[unsuited & ~suits_search(parts)])
+        return [compile_highs(parts.take(unsuited), self.blocks.ids)] if unsuited.any() else [], unsuited

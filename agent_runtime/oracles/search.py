@@ -170,20 +170,27 @@ class Searched:
         return proved
 
 
+def suits_search(parts: Parts) -> Bools:
+    """The small parts with bounded integers, and no continuous column in two rows."""
+    matrix = parts.matrix
+    extent = np.where(parts.integer, np.maximum(np.abs(parts.lower), np.abs(parts.upper)), 0.0)
+    large = (row_sums(matrix, ~parts.integer[matrix.indices]) > MOST_FILLERS) | (
+        abs(matrix) @ extent > LARGEST_SUM
+    )
+    return (
+        (parts.count_columns(parts.integer) <= MOST_INTEGERS)
+        & (np.diff(parts.row_start) <= MOST_ROWS)
+        & (parts.count_columns(~parts.integer & (np.bincount(matrix.indices) > 1)) == 0)
+        & (parts.count_rows(large) == 0)
+    )
+
+
 def compile_searches(parts: Parts, ids: Ints) -> tuple[list[Searched], Bools]:
     """Searches for the parts that suit them, and which those are."""
-    matrix, heights = parts.matrix, np.diff(parts.row_start)
-    integers = parts.count_columns(parts.integer)
-    fillers = row_sums(matrix, ~parts.integer[matrix.indices])
-    extent = np.where(parts.integer, np.maximum(np.abs(parts.lower), np.abs(parts.upper)), 0.0)
-    suited = (
-        (integers <= MOST_INTEGERS)
-        & (heights <= MOST_ROWS)
-        & (parts.count_columns(~parts.integer & (np.bincount(matrix.indices) > 1)) == 0)
-        & (parts.count_rows((fillers > MOST_FILLERS) | (abs(matrix) @ extent > LARGEST_SUM)) == 0)
-    )
-    widest = np.maximum.reduceat(fillers, parts.row_start[:-1])
-    size = (integers * (MOST_ROWS + 1) + heights) * 16 + np.ceil(np.log2(widest + 1))
+    suited = suits_search(parts)
+    fillers = row_sums(parts.matrix, ~parts.integer[parts.matrix.indices])
+    widest = np.ceil(np.log2(np.maximum.reduceat(fillers, parts.row_start[:-1]) + 1))
+    size = (parts.count_columns(parts.integer) * (MOST_ROWS + 1) + np.diff(parts.row_start)) * 16 + widest
     return [Searched(parts.take(suited & (size == one)), ids) for one in np.unique(size[suited])], suited
 
 

@@ -5,7 +5,7 @@
 `counting` and `network` are the two cases that need no growing.
 """
 
-from agent_runtime.oracles.diagram.batch import compile_diagrams
+from agent_runtime.oracles.diagram.batch import compile_diagrams, suits_diagram
 from agent_runtime.oracles.diagram.network import compile_networks
 
-__all__ = ["compile_diagrams", "compile_networks"]
+__all__ = ["compile_diagrams", "compile_networks", "suits_diagram"]

@@ -56,15 +56,19 @@ class Batch:
         return x
 
 
-def compile_diagrams(parts: Parts, budget: int) -> tuple[list[Batch], Bools]:
-    """Batches for the parts that have a plan and a diagram of at most `budget` arcs; and which those are."""
-    done = np.zeros(len(parts), dtype=bool)
+def suits_diagram(parts: Parts) -> Bools:
+    """The parts with small integer domains, and enough equalities that the other columns might follow."""
     continuous = parts.count_columns(~parts.integer)
-    hopeful = (
+    return (
         (parts.count_columns(parts.integer & (parts.upper - parts.lower >= MOST_VALUES)) == 0)
         & (continuous < np.diff(parts.column_start))
         & (continuous <= parts.count_rows(parts.row_lower == parts.row_upper))
     )
+
+
+def compile_diagrams(parts: Parts, budget: int) -> tuple[list[Batch], Bools]:
+    """Batches for the parts that have a plan and a diagram of at most `budget` arcs; and which those are."""
+    done, hopeful = np.zeros(len(parts), dtype=bool), suits_diagram(parts)
     if not hopeful.any():
         return [], done
     parts, position = parts.take(hopeful), np.flatnonzero(hopeful)

@@ -70,24 +70,45 @@ def _layers(parts: Parts, tracks: Tracks, row_track: Ints) -> tuple[Ints, Ints]:
     order = np.argsort(stage * 2**16 + _by_weight(tracks, row_track[entry_row])[columns], kind="stable")
     columns, stage = columns[order], stage[order]
 
-    begins = np.flatnonzero(np.diff(stage, prepend=-1))
-    sizes = np.diff(begins, append=len(stage))
-    values = np.add.reduceat(np.log2(parts.upper[columns] - parts.lower[columns] + 1), begins)
-    small = values <= np.log2(MOST_JOINED)
+    small = _small_runs(parts, columns, stage)
     tangled = np.zeros(len(parts), dtype=bool)
-    tangled[part[begins[~small]]] = True
+    tangled[part[~small]] = True
     tangled &= tracks.sound & (np.bincount(tracks.part, minlength=len(parts)) > 1)
     if tangled.any():
-        rank = _by_neighbours(parts, weights, tracks.part[row_track], tangled)
-        columns = columns[np.lexsort((np.where(tangled[part], rank[columns], 0), stage))]
+        rank = _by_neighbours(parts, weights, tracks.part[row_track], tangled)[_cliques(tracks, row_track)]
+        rank = np.where(tangled[part] & ~small, rank[columns], 0)
+        order = np.lexsort((rank, stage))
+        columns = columns[order]
+        stage = np.cumsum((np.diff(stage, prepend=-1) != 0) | (np.diff(rank[order], prepend=-1) != 0))
+        small = _small_runs(parts, columns, stage)
 
     # A stage's few columns share a layer if another row ties them: it is then checked once for all nodes.
+    begins = np.flatnonzero(np.diff(stage, prepend=-1))
     shared = np.maximum.reduceat(np.bincount(weights.indices, minlength=width)[columns], begins) > 1
-    seats = np.where(np.repeat(small & shared, sizes), rank_within(stage), 0)
+    seats = np.where(small & np.repeat(shared, np.diff(begins, append=len(stage))), rank_within(stage), 0)
     count = np.cumsum(seats == 0)
     layer, seat = np.full(width, -1), np.full(width, -1)
     layer[columns], seat[columns] = count - count[np.arange(len(part)) - rank_within(part)], seats
     return layer, seat
+
+
+def _small_runs(parts: Parts, columns: Ints, stage: Ints) -> Bools:
+    """For each of these columns, whether its stage has few enough combinations of values for one layer."""
+    begins = np.flatnonzero(np.diff(stage, prepend=-1))
+    bits = np.add.reduceat(np.log2(parts.upper[columns] - parts.lower[columns] + 1), begins)
+    return np.repeat(bits <= np.log2(MOST_JOINED), np.diff(begins, append=len(stage)))
+
+
+def _cliques(tracks: Tracks, row_track: Ints) -> Ints:
+    """For each column, one that stands for all in its very short row, if that overlaps no other such row."""
+    weights, sizes = tracks.weights, np.diff(tracks.weights.indptr)
+    short = (np.diff(tracks.start)[row_track] == 1) & (sizes > 1) & (sizes <= np.log2(MOST_JOINED))
+    rows = weights[np.flatnonzero(short)]
+    uses = np.bincount(rows.indices, minlength=weights.shape[1])
+    rows = rows[np.flatnonzero(segment_reduce(np.maximum, uses[rows.indices], rows.indptr, 0) == 1)]
+    leader = np.arange(weights.shape[1])
+    leader[rows.indices] = np.repeat(rows.indices[rows.indptr[:-1]], np.diff(rows.indptr))
+    return leader
 
 
 def _stages(parts: Parts, tracks: Tracks, row_track: Ints, entry_row: Ints) -> Ints:

@@ -104,7 +104,7 @@ class _Reader:
             if self.number is None and start < end:
                 self._read_number(lines, fields[start : start + 1])
                 start += 1
-            if start < end:
+            if self.number is not None and start < end:
                 if self.keyword in ("", *_SETTINGS):
                     _refuse(lines, fields[start:], "expected a keyword such as NBLOCKS or BLOCK, not {}")
                 (is_row if self.keyword in _BLOCK_ROWS + _COUPLING_ROWS else is_column)[start:end] = True

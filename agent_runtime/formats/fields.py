@@ -13,6 +13,7 @@ from agent_runtime.model.arrays import Bools, Floats, Ints
 from agent_runtime.model.errors import InputError
 
 NAME_LIMIT = 1024  # bytes
+INNER_BLANK = "\x7f"  # stands for a blank inside a field while a file is read
 BATCH = 1 << 15  # lines written at a time
 
 _KEEP = np.array([(1 << 8 * count) - 1 for count in range(9)], dtype="<u8")
@@ -124,7 +125,7 @@ def split(path: PathLike, pieces: Iterable[bytes], line: int = 1) -> Iterator[Li
 
 def quoted(word: str) -> str:
     """A piece of a file, fit for a one-line message."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in word[:80])
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in word[:80].replace(INNER_BLANK, " "))
     return f"'{shown}...'" if len(word) > 80 else f"'{shown}'"
 
 

@@ -53,7 +53,7 @@ def detect_blocks(problem: Problem) -> Ints:
     lengths = np.diff(problem.A.indptr)
     limited = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
     rows = np.flatnonzero(limited & (lengths > 1))  # the others are bounds, or say nothing
-    part = np.arange(len(problem.c))
+    part: Ints = np.arange(len(problem.c))
     if len(rows):
         matrix = problem.A if len(rows) == len(lengths) else problem.A[rows]
         looks, weights = _looks(matrix, problem.row_lower[rows], problem.row_upper[rows], problem.integrality)

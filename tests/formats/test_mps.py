@@ -147,6 +147,7 @@ def test_conventions_on_which_readers_differ_are_announced(saved):
         ("x need 1", "x need 1,5", "line 12: '1,5' is not a number"),
         ("x need 1", "x need 1_5", "line 12: '1_5' is not a number"),
         ("x need 1", "x need inf", "line 12: 'inf' is too large"),
+        ("x need 1", "x need\xa01", r"line 12: .*need\\xa01"),
         ("x need 1", "x need", "line 12: expected a column"),
         ("x need 1", "x cap 1", "line 11: column 'x'.* two entries for row 'cap'"),
         ("x need 1", "x cost 1", "line 11: column 'x'.* two entries for row 'cost'"),

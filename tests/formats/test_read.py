@@ -39,7 +39,7 @@ def test_other_files_are_refused(saved, name, message):
         read(saved(name, "NBLOCKS 1\n"))
 
 
-@pytest.mark.parametrize("first_line", ["Max load study", "NAME\tArrival"])
+@pytest.mark.parametrize("first_line", ["Max load study", "NAME\tColour"])
 def test_a_table_is_not_taken_for_a_model(saved, first_line):
     with pytest.raises(InputError, match="neither a model"):
         read(saved("table.txt", f"{first_line}\nsome\tcells\n"))

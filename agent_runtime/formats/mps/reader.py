@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from agent_runtime.formats import features, text
-from agent_runtime.formats.fields import LineError, Lines, quoted, split
-from agent_runtime.formats.mps.sections import INNER_BLANK, Bounds, Columns, Limits, Rows
+from agent_runtime.formats.fields import INNER_BLANK, LineError, Lines, quoted, split
+from agent_runtime.formats.mps.limits import Bounds, Limits
+from agent_runtime.formats.mps.matrix import Columns, Rows
 from agent_runtime.formats.name_table import is_among
 from agent_runtime.model.arrays import Ints
 from agent_runtime.model.errors import InputError
@@ -94,15 +95,24 @@ class _Reader:
         for lines in split(self.path, pieces):
             if "ROWS" not in self.met and _PULP_MAXIMIZE.search(lines.text):
                 self.pulp_maximize = True  # PuLP gives the sense only in a comment
-            lines = lines[(lines.initials(lines.first) != ord("*")) | lines.indented()]
-            edges = [*self._headers(lines).tolist(), len(lines)]
-            self._data(lines[: edges[0]])
-            for header, following in pairwise(edges):
-                is_header = self._header(lines[header : header + 1])
-                self._data(lines[header + is_header : following])
+            try:
+                self._piece(lines)
+            except LineError as error:
+                if lines.text.count(b"\n") > 2 or b"ENDATA" in lines.text or not self.met:
+                    raise
+                # Only a last line with no line end is a piece by itself.
+                raise InputError(f"{error} (the file ends here, with no ENDATA: it is cut off)") from None
         if self.section != "ENDATA":
             raise InputError(f"{self.path}: there is no ENDATA line, so the file is cut off; write it again")
         return self._problem()
+
+    def _piece(self, lines: Lines) -> None:
+        lines = lines[(lines.initials(lines.first) != ord("*")) | lines.indented()]
+        edges = [*self._headers(lines).tolist(), len(lines)]
+        self._data(lines[: edges[0]])
+        for header, following in pairwise(edges):
+            is_header = self._header(lines[header : header + 1])
+            self._data(lines[header + is_header : following])
 
     def _headers(self, lines: Lines) -> Ints:
         """The lines that may open a section."""
@@ -165,12 +175,7 @@ class _Reader:
             "RANGES": self.limits.add_ranges,
             "BOUNDS": self.bounds.add,
         }
-        try:
-            readers[self.section](lines)
-        except LineError as error:
-            if lines.text.count(b"\n") > 2:  # only a last line with no line end is a piece by itself
-                raise
-            raise InputError(f"{error} (the file ends here, with no ENDATA: it is cut off)") from None
+        readers[self.section](lines)
 
     def _setting(self, line: Lines, value: str) -> None:
         if self.section == "OBJNAME":

@@ -5,7 +5,6 @@ exit codes: 0 a verified solution, 1 none, 2 bad input, 3 the run broke, 130 int
 import argparse
 import contextlib
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -14,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 from agent_runtime.cli.exits import Exit
 from agent_runtime.cli.inputs import Inputs, add_input_arguments, gather
-from agent_runtime.launchers import launcher_name, make_launcher
+from agent_runtime.launchers import launcher_name, make_launcher, overlay
 from agent_runtime.launchers.local import LocalLauncher
 from agent_runtime.model.errors import InputError, RunError
 from agent_runtime.model.settings import Settings
+from agent_runtime.runtime.launcher import Launcher
 
 if TYPE_CHECKING:
     from agent_runtime.model.result import Result
@@ -45,6 +45,7 @@ _SETTING_FLAGS: dict[str, tuple[type, str, str]] = {
     "connection_file": (str, "FILE", "where the manual launcher writes the connection file"),
     "address": (str, "ADDRESS", "this host's address as the others reach it (default: found out)"),
     "port": (int, "N", "listen on this port and the next two (default: any free ones)"),
+    "start_timeout": (float, "SECONDS", "how long to wait for the hosts to join (default: 60)"),
 }
 
 
@@ -72,11 +73,13 @@ def execute(arguments: argparse.Namespace) -> int:
     began = time.monotonic()
     flags = {name: getattr(arguments, name) for name in (*_SETTING_FLAGS, "simulate")}
     flags = {name: value for name, value in flags.items() if value is not None}
+    for name in flags.keys() & {"hosts", "connection_file"}:  # config.toml must work from any folder
+        flags[name] = str(Path(flags[name]).absolute())
     with contextlib.ExitStack() as stack:
         # Most runs are local. Started before NumPy is imported here, the node imports it meanwhile.
-        standby = None
+        standby: Launcher | None = None
         if (
-            not flags.keys() & {"simulate", "hosts", "scheduler"}
+            not flags.keys() & {"simulate", "hosts", "scheduler", "connection_file"}
             and flags.get("launcher", "local") == "local"
         ):
             standby = LocalLauncher()
@@ -85,10 +88,13 @@ def execute(arguments: argparse.Namespace) -> int:
         if stored and not stored.is_file():
             raise InputError(f"{arguments.resume}: it holds no run; name the --out folder of an earlier one")
         inputs = gather(arguments, arguments.config, stored)
-        settings = Settings(**(inputs.settings | flags))
-        if standby is not None and (settings.simulate or launcher_name(settings) != "local"):
+        settings = Settings(**overlay(inputs.settings, flags))
+        remote = launcher_name(settings) != "local"
+        if standby is not None and (remote or settings.simulate):
             standby.stop()
-            standby = None
+        if remote:  # now, so that a bad host file is not told only after a long read
+            standby = make_launcher(settings)
+            stack.callback(standby.stop)
         result = _solve(arguments, inputs, settings, standby, began)
     _print(result, arguments)
     if result.stop_reason in ("failure", "interrupted"):
@@ -100,7 +106,7 @@ def _solve(
     arguments: argparse.Namespace,
     inputs: Inputs,
     settings: Settings,
-    standby: LocalLauncher | None,
+    standby: Launcher | None,
     began: float,
 ) -> "Result":
     from agent_runtime.applications import PATH_OPTIONS
@@ -172,15 +178,14 @@ def _cut_short_at(time_limit: float | None, began: float) -> Iterator[None]:
 
 def _print(result: "Result", arguments: argparse.Namespace) -> None:
     from agent_runtime.formats.run_folder import to_json
+    from agent_runtime.report.progress import tell
     from agent_runtime.report.summary import summary
 
+    # Why there is no solution, or why the run broke, is never kept quiet, and is said only here.
+    if result.message:
+        label = "error" if result.stop_reason == "failure" else result.status.replace("_", " ")
+        tell(f"{label}: {result.message}")
     if arguments.json:
         print(to_json(result.to_json()))
     elif not arguments.quiet:
         print(summary(result, arguments.out or arguments.resume))
-    # Why there is no solution is never kept quiet, and is said once.
-    if result.message and (arguments.json or arguments.quiet or not sys.stdout.isatty()):
-        print(
-            f"{'error' if result.stop_reason == 'failure' else result.status}: {result.message}",
-            file=sys.stderr,
-        )

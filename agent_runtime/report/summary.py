@@ -1,12 +1,167 @@
-"""The closing summary of a run."""
+"""The closing summary of a run, in words. It leaves out `Result.message`, which belongs on standard error."""
 
+import os
+import shlex
+import shutil
+import sys
+import textwrap
+from collections.abc import Mapping
 from pathlib import Path
 
+from agent_runtime.formats import run_folder
 from agent_runtime.model.result import Result
+from agent_runtime.report.words import counted, duration, number, percent, printable, shown
+
+LABEL_WIDTH = 11
+_STOPS = {
+    "gap": "The gap was met",
+    "time_limit": "The time limit was reached",
+    "max_epochs": "The limit on epochs was reached",
+    "no_improvement": "Neither the bound nor the solution was improving",
+    "proof": "The proof was complete",
+    "callback": "The progress callback stopped the run",
+    "interrupted": "The run was interrupted",
+    "failure": "The run broke",
+}
+_SOURCES = {
+    "rounding": "by rounding the agents' plans",
+    "nearest": "by each agent's own rounding",
+    "crossover": "by crossover from the agents' plans",
+    "repair": "by repairing the agents' plans",
+    "improvement": "by improving on the agents' plans",
+    "whole_model": "by HiGHS on the whole model",
+    "warm_start": "in the warm start",
+}
+_UNITS = {"kw": " kW", "kwh": " kWh", "mw": " MW", "mwh": " MWh", "percent": "%"}
 
 
 def summary(result: Result, folder: Path | None) -> str:
-    return (
-        f"{result.status} ({result.stop_reason}): objective {result.objective}, bound {result.bound}, "
-        f"gap {result.gap}, {result.epochs} epochs, {result.seconds:.2f} s, by {result.found_by}"
+    """For standard output. It is wrapped only in a terminal, so that a script finds each fact on one line."""
+    facts = findings(result) | {"Files": _files(result, folder), "Try": advice(result, folder)}
+    width = max(min(shutil.get_terminal_size().columns, 110), 40) if sys.stdout.isatty() else sys.maxsize
+    lines = [headline(result)]
+    for label, text in facts.items():
+        lines += textwrap.wrap(
+            text,
+            width,
+            initial_indent=f"  {label}".ljust(LABEL_WIDTH),
+            subsequent_indent=" " * LABEL_WIDTH,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    return printable("\n".join(lines))
+
+
+def headline(result: Result) -> str:
+    if result.objective is None:
+        return {
+            "infeasible": "Infeasible: it is proved that the problem has no solution.",
+            "unbounded": "Unbounded: it is proved that the objective can improve without end.",
+        }.get(result.status, "No solution was found, and none was ruled out.")
+    found = f"{result.status.capitalize()}: objective {number(result.objective, 10)}"
+    if result.gap is None:
+        return f"{found}, with no proof of how good it is."
+    if result.gap <= 1e-9:
+        return f"{found}, proved optimal."
+    return f"{found}, proved within {percent(result.gap)} of the optimum."
+
+
+def findings(result: Result) -> dict[str, str]:
+    """Sentences by label; those that do not apply are left out."""
+    facts = {
+        "Solution": _solution(result),
+        "Result": "; ".join(f"{name} {value}" for name, value in in_own_terms(result.application or {})),
+        "Bound": _bound(result),
+        "Stopped": _stop(result),
+        "Run": _run(result),
+    }
+    return {label: text for label, text in facts.items() if text}
+
+
+def in_own_terms(figures: Mapping[str, object]) -> list[tuple[str, str]]:
+    """An application's figures: `peak_kw` = 3.5 becomes ("peak", "3.5 kW")."""
+    pairs = []
+    for key, value in figures.items():
+        name, _, unit = key.rpartition("_")
+        name, unit = (name, _UNITS[unit]) if name and unit in _UNITS else (key, "")
+        pairs.append(
+            (name.replace("_", " "), (number(value, 5) if type(value) is float else shown(value)) + unit)
+        )
+    return pairs
+
+
+def advice(result: Result, folder: Path | None) -> str:
+    """What to try after a run that fell short; empty after one that did not."""
+    if result.status == "solved" and result.stop_reason != "failure":
+        return ""
+    if result.status == "infeasible":
+        return "Loosen the rows or the block that the proof names."
+    if result.status == "unbounded":
+        return "Bound the variables that the proof names, and check the objective's sense."
+    resume = ""
+    if folder is not None and (folder / run_folder.CHECKPOINT).exists():
+        resume = f"Go on from here with `agent-runtime solve --resume {shlex.quote(str(folder))}`."
+    faster = "The default method, newton, needs far fewer epochs." if result.method == "uzawa" else ""
+    tips = {
+        "time_limit": ["Raise --time-limit, or accept a larger --gap.", resume, faster],
+        "max_epochs": ["Raise --max-epochs.", resume, faster],
+        "no_improvement": [
+            "The bound, not the solution, may be what falls short." if result.gap is not None else "",
+            "A --time-limit or another --seed searches further, and `agent-runtime inspect` tells whether "
+            "the model suits the method.",
+        ],
+    }
+    return " ".join(filter(None, tips.get(result.stop_reason, [resume])))
+
+
+def _solution(result: Result) -> str:
+    if result.objective is None:
+        return ""
+    source = _SOURCES.get(result.found_by or "", f"by {result.found_by}")
+    violation = number(result.max_violation, 2)
+    return f"Found {source}, and verified against the model (worst violation {violation})."
+
+
+def _bound(result: Result) -> str:
+    if result.bound is None:
+        return ""
+    proof = "HiGHS on the whole model proves" if result.bound_by == "whole_model" else "The prices prove"
+    text = (
+        f"{proof} that no solution is {'above' if result.maximize else 'below'} {number(result.bound, 10)}."
     )
+    if result.gap is None:
+        return text
+    return f"{text} The gap is {percent(result.gap)}; {percent(result.target_gap)} was asked for."
+
+
+def _stop(result: Result) -> str:
+    reason = _STOPS.get(result.stop_reason, result.stop_reason)
+    text = f"{reason} after {counted(result.epochs, 'epoch')} and {duration(result.seconds)}"
+    virtual = result.runtime.get("virtual_seconds")
+    return f"{text}." if virtual is None else f"{text} ({duration(virtual)} on the simulated clock)."
+
+
+def _run(result: Result) -> str:
+    if not result.primal_agents:
+        return ""
+    hosts, restarts = result.runtime.get("hosts", 1), result.runtime.get("restarts", 0)
+    text = (
+        f"{counted(result.blocks or 0, 'block')} and {counted(result.coupling_rows or 0, 'coupling row')}, "
+        f"by {result.method} on {result.primal_agents} primal + {result.dual_agents} dual agents"
+        + (", simulated" if result.simulated else f" on {hosts} hosts" if hosts > 1 else "")
+        + (f", with {counted(restarts, 'restart')}" if restarts else "")
+    )
+    if result.whole_model:
+        return f"{text}. As a last resort, HiGHS was given the whole model."
+    return f"{text}. HiGHS was never given the whole model."
+
+
+def _files(result: Result, folder: Path | None) -> str:
+    if folder is None:
+        return "" if result.objective is None else "None; --out DIR saves the solution."
+    inner = {run_folder.AGENTS, run_folder.CHECKPOINT, run_folder.REVIEW}
+    names = sorted(set(os.listdir(folder)) - inner) if folder.is_dir() else []
+    if not names:
+        return ""
+    listed = ", ".join(names[:12]) + (", ..." if names[12:] else "")
+    return f"In {folder}: {listed}. For charts: `agent-runtime report {shlex.quote(str(folder))}`"

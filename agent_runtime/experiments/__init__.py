@@ -1,0 +1,1 @@
+"""Sweeps: a grid of runs, its folder, its table and its figures."""

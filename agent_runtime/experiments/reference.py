@@ -1,0 +1,52 @@
+"""HiGHS on the whole model, as the yardstick of a sweep. It takes no part in the runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agent_runtime.model.incumbent import relative_gap
+from agent_runtime.model.problem import Problem
+from agent_runtime.model.verify import verify
+from agent_runtime.oracles import highs_model
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A verified solution's objective, and how close to the optimum HiGHS proved it."""
+
+    objective: float
+    gap: float
+
+    def suboptimality(self, objective: float | None) -> float | None:
+        """The paper's measure: |objective − reference| / |reference|."""
+        return None if objective is None else relative_gap(self.objective, objective)
+
+
+def reference_of(problem: Problem, gap: float, seconds: float) -> Reference | None:
+    """None if HiGHS has no sound solution in time."""
+    sign = -1.0 if problem.maximize else 1.0
+    highs = highs_model.load(
+        sign * problem.c,
+        problem.lower,
+        problem.upper,
+        problem.A,
+        problem.row_lower,
+        problem.row_upper,
+        problem.integrality,
+        mip_rel_gap=gap,
+        time_limit=seconds,
+    )
+    highs.changeObjectiveOffset(sign * problem.offset)
+    highs.run()
+    if (x := highs_model.solution(highs)) is None:
+        return None
+    verdict = verify(problem, x, integer_tolerance=1e-6)
+    if not verdict.feasible or highs.getModelStatus() == highs_model.Status.kUnbounded:
+        return None
+    if problem.integrality.any():
+        return Reference(
+            verdict.objective, relative_gap(sign * verdict.objective, highs.getInfo().mip_dual_bound)
+        )
+    return Reference(
+        verdict.objective, 0.0 if highs.getModelStatus() == highs_model.Status.kOptimal else np.inf
+    )

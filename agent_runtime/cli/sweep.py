@@ -96,7 +96,7 @@ def _run(plan: Plan, folder: SweepFolder, arguments: argparse.Namespace) -> None
             left = (time.monotonic() - began) / made * (len(points) - made)
             place = ", ".join(f"{axis} = {shown(row[axis])}" for axis in plan.axes) or "the one run"
             if row["status"] == FAILED or not arguments.quiet:
-                rest = f"; about {duration(round(left))} left" if left >= 1 else ""
+                rest = f"; about {duration(left)} left" if left >= 1 else ""
                 tell(f"[{len(done) + made}/{len(plan.points)}] {place}: {_outcome(row)}{rest}")
 
 

@@ -46,6 +46,16 @@ class Figure:
     series: list[Series]
     names: list[str] = field(default_factory=list)
 
+    @property
+    def heights(self) -> Floats:
+        return np.concatenate([[], *(series.y[np.isfinite(series.y)] for series in self.series)])
+
+    @property
+    def from_zero(self) -> bool:
+        """Times, counts and gaps are judged by their ratios, so their axis starts at 0."""
+        level = self.plot.y in ("objective", "bound", "reference") or self.plot.log_y
+        return not level and self.heights.min(initial=0.0) == 0 < self.heights.max(initial=0.0)
+
 
 def figures_of(folder: SweepFolder, rows: list[Row]) -> list[Figure]:
     return [_figure(plot, folder, rows) for plot in folder.plots]

@@ -4,7 +4,6 @@ import io
 import textwrap
 import warnings
 
-import numpy as np
 from matplotlib import figure as canvas
 from matplotlib import rc_context, ticker
 
@@ -43,12 +42,12 @@ def png(figure: Figure) -> bytes:
         if keys:
             labels = [clipped(label, 40) for label in keys]
             axes.legend(keys.values(), labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
-        heights = np.concatenate([[], *(series.y[np.isfinite(series.y)] for series in figure.series)])
+        heights = figure.heights
         if len(heights) and figure.plot.log_x and not figure.names:
             axes.set_xscale("log")
         if len(heights) and figure.plot.log_y:
             axes.set_yscale("log")
-        elif len(heights) and heights.min() >= 0 and heights.max() > 0:
+        elif figure.from_zero:
             axes.set_ylim(-0.02 * heights.max(), 1.08 * heights.max())
         for axis in (axes.xaxis, axes.yaxis):
             if axis.get_scale() == "log":

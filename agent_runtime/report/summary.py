@@ -2,17 +2,13 @@
 
 import os
 import shlex
-import shutil
-import sys
-import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
 from agent_runtime.formats import run_folder
 from agent_runtime.model.result import Result
-from agent_runtime.report.words import counted, duration, number, percent, printable, shown
+from agent_runtime.report.words import counted, duration, labelled, number, percent, shown
 
-LABEL_WIDTH = 11
 _STOPS = {
     "gap": "The gap was met",
     "time_limit": "The time limit was reached",
@@ -36,20 +32,8 @@ _UNITS = {"kw": " kW", "kwh": " kWh", "mw": " MW", "mwh": " MWh", "percent": "%"
 
 
 def summary(result: Result, folder: Path | None) -> str:
-    """For standard output. It is wrapped only in a terminal, so that a script finds each fact on one line."""
     facts = findings(result) | {"Files": _files(result, folder), "Try": advice(result, folder)}
-    width = max(min(shutil.get_terminal_size().columns, 110), 40) if sys.stdout.isatty() else sys.maxsize
-    lines = [headline(result)]
-    for label, text in facts.items():
-        lines += textwrap.wrap(
-            text,
-            width,
-            initial_indent=f"  {label}".ljust(LABEL_WIDTH),
-            subsequent_indent=" " * LABEL_WIDTH,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-    return printable("\n".join(lines))
+    return "\n".join([headline(result), *labelled(facts)])
 
 
 def headline(result: Result) -> str:
@@ -98,9 +82,7 @@ def advice(result: Result, folder: Path | None) -> str:
         return "Loosen the rows or the block that the proof names."
     if result.status == "unbounded":
         return "Bound the variables that the proof names, and check the objective's sense."
-    resume = ""
-    if folder is not None and (folder / run_folder.CHECKPOINT).exists():
-        resume = f"Go on from here with `agent-runtime solve --resume {shlex.quote(str(folder))}`."
+    resume = how_to_resume(folder)
     faster = "The default method, newton, needs far fewer epochs." if result.method == "uzawa" else ""
     tips = {
         "time_limit": ["Raise --time-limit, or accept a larger --gap.", resume, faster],
@@ -112,6 +94,12 @@ def advice(result: Result, folder: Path | None) -> str:
         ],
     }
     return " ".join(filter(None, tips.get(result.stop_reason, [resume])))
+
+
+def how_to_resume(folder: Path | None) -> str:
+    if folder is None or not (folder / run_folder.CHECKPOINT).exists():
+        return ""
+    return f"Go on from here with `agent-runtime solve --resume {shlex.quote(str(folder))}`."
 
 
 def _solution(result: Result) -> str:

@@ -1,8 +1,13 @@
 """Figures as people read them. A figure that is not known is a dash."""
 
 import math
+import shutil
+import sys
+import textwrap
+from collections.abc import Mapping
 
 UNKNOWN = "-"
+LABEL_WIDTH = 12
 
 
 def number(value: float | None, digits: int = 7) -> str:
@@ -44,6 +49,16 @@ def shown(value: object) -> str:
 def printable(text: str) -> str:
     """A user's name may hold anything, but must not steer the terminal."""
     return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
+
+def labelled(facts: Mapping[str, str | None]) -> list[str]:
+    """For standard output. They are wrapped only in a terminal, so that a script finds each on one line."""
+    width = max(min(shutil.get_terminal_size().columns, 110), 40) if sys.stdout.isatty() else sys.maxsize
+    wrapper = textwrap.TextWrapper(
+        width, subsequent_indent=" " * LABEL_WIDTH, break_long_words=False, break_on_hyphens=False
+    )
+    lines = (f"  {label}".ljust(LABEL_WIDTH) + printable(text) for label, text in facts.items() if text)
+    return [part for line in lines for part in wrapper.wrap(line)]
 
 
 def aligned(table: list[list[str]]) -> list[str]:

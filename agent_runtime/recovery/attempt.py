@@ -1,5 +1,6 @@
 """One call of recovery: where its results go, and how it is cut short."""
 
+import atexit
 import math
 import threading
 import time
@@ -16,6 +17,9 @@ from agent_runtime.model.incumbent import Incumbent, relative_gap
 
 T = TypeVar("T")
 
+THREAD_NAME = "recovery"
+EXIT_SECONDS = 2.0
+
 
 def spawn(work: Callable[[], T]) -> Future[T]:
     """Run `work` in a thread that the process need not wait for: parts of HiGHS cannot be interrupted."""
@@ -27,8 +31,17 @@ def spawn(work: Callable[[], T]) -> Future[T]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, name="recovery", daemon=True).start()
+    threading.Thread(target=run, name=THREAD_NAME, daemon=True).start()
     return future
+
+
+@atexit.register
+def _let_threads_end() -> None:
+    """A thread that comes out of HiGHS while the interpreter shuts down aborts the process."""
+    limit = time.monotonic() + EXIT_SECONDS
+    for thread in threading.enumerate():
+        if thread.name == THREAD_NAME:
+            thread.join(max(limit - time.monotonic(), 0.0))
 
 
 class Attempt:
@@ -50,6 +63,7 @@ class Attempt:
         self.repeatable = repeatable
         self.deadline = deadline
         self.fault: str | None = None  # of the last point that failed verification
+        self._slowdown = 1.0  # of this process's threads, by whatever else the machine runs
         self._cancelled = False
         self._closed = False
         self._running: set[highspy.Highs] = set()
@@ -83,7 +97,8 @@ class Attempt:
 
     @contextmanager
     def watching(self, highs: highspy.Highs, seconds: float) -> Iterator[None]:
-        """While inside, `highs` stops after `seconds`, at the deadline, or on `cancel`."""
+        """While inside, `highs` stops after about `seconds` of computing, at the deadline, or on `cancel`."""
+        began, computed, seconds = time.monotonic(), time.thread_time(), seconds * self._slowdown
         with self._lock:
             highs.setOptionValue("time_limit", 0.0 if self._cancelled else min(seconds, self.seconds_left))
             self._running.add(highs)
@@ -92,6 +107,9 @@ class Attempt:
         finally:
             with self._lock:
                 self._running.remove(highs)
+            passed, computed = time.monotonic() - began, time.thread_time() - computed
+            if computed > 0.02:
+                self._slowdown = (self._slowdown + min(passed / computed, 10.0)) / 2
 
     def cancel(self) -> None:
         """Ask all work to end.

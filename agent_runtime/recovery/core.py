@@ -126,7 +126,7 @@ class Core:
             np.concatenate([np.arange(len(chosen)), block]), np.concatenate([x, values])
         )
         weights = np.concatenate([1.0 - np.bincount(block, weight, len(chosen)), weight])
-        return pool, Relaxed(np.bincount(numbers, weights, len(pool)), x)
+        return pool, Relaxed(np.bincount(numbers, weights, len(pool)).astype(float), x)
 
 
 def plain_regrets(blocks: BlockSet, prices: Floats) -> Floats:

@@ -11,12 +11,51 @@ from agent_runtime.oracles.highs_model import Status
 from agent_runtime.recovery import milp
 from agent_runtime.recovery.core import Core, Relaxed
 from agent_runtime.recovery.restriction import over_plans
+from agent_runtime.recovery.scout import Scout
 
 PLANS = 6000  # unused plans that the LP may take up
+PRICING_ROUNDS = 20
+ROUGH = 1e-4  # prices are good if they prove the LP's value to the gap, or to this
 PENALTY = 100.0  # times a row's usual price, for breaking it
 
 
-def usual_prices(core: Core) -> Floats:
+def to_vertex(core: Core) -> float:
+    """Cross over, and offer the rounded vertex. Returns the LP's value, infinite if it breaks a row.
+
+    Where the iterate was rough, the LP's prices guide the searches better than the agents'. A final attempt
+    then also asks the oracles for the plans that the LP lacks.
+    """
+    attempt = core.attempt
+    if not len(core.lower) or attempt.over:
+        return math.inf
+    value, prices = cross_over(core)
+    core.offer(_blended(core), "crossover")
+    if value - _lagrangian(core) <= max(attempt.incumbent.target_gap, ROUGH) * abs(value) < math.inf:
+        return value
+    if attempt.final and not core.smooth and not attempt.over:
+        scout = Scout(core)
+        for _ in range(PRICING_ROUNDS):
+            if attempt.meets_gap(value + abs(value) * attempt.incumbent.target_gap / 2):
+                break
+            if not scout.at(prices, attempt.rng):
+                break
+            value, prices = cross_over(core)
+        core.offer(_blended(core), "crossover")
+    if value < math.inf:
+        core.prices = prices
+    return value
+
+
+def _lagrangian(core: Core) -> float:
+    """What the core's prices would prove if there were no plans but the pool's."""
+    blocks, pool, prices = core.blocks, core.pool, core.prices
+    x = pool.point(pool.heaviest(-pool.regrets(prices)), core.relaxed.x)
+    priced = np.flatnonzero(prices)
+    limits = np.where(prices > 0, core.upper, core.lower)
+    return core.cost_of(x) + float(prices[priced] @ (blocks.usage @ x - limits)[priced])
+
+
+def _usual_prices(core: Core) -> Floats:
     """For each coupling row, a positive price of the size that matters to it."""
     blocks = core.blocks
     size = abs(blocks.usage).sum(axis=1)
@@ -40,7 +79,7 @@ def cross_over(core: Core) -> tuple[float, Floats]:
     breach = sparse.eye_array(model.matrix.shape[0], count)
     highs = replace(
         model,
-        cost=np.concatenate([model.cost, np.tile(PENALTY * usual_prices(core), 2)]),
+        cost=np.concatenate([model.cost, np.tile(PENALTY * _usual_prices(core), 2)]),
         lower=np.pad(model.lower, (0, 2 * count)),
         upper=np.pad(model.upper, (0, 2 * count), constant_values=np.inf),
         matrix=sparse.hstack([model.matrix, breach, -breach], format="csr"),
@@ -59,7 +98,7 @@ def cross_over(core: Core) -> tuple[float, Floats]:
     return highs.getObjectiveValue() if met else math.inf, -np.array(highs.getSolution().row_dual[:count])
 
 
-def blended(core: Core) -> Floats:
+def _blended(core: Core) -> Floats:
     """The relaxed point in the blocks where it is a plan, and the heaviest plan elsewhere."""
     blocks, pool = core.blocks, core.pool
     heaviest = core.rounded()

@@ -24,10 +24,10 @@ def check_unbounded(attempt: Attempt, model: Milp) -> None:
         row_upper=np.where(np.isinf(model.row_upper), np.inf, 0.0),
     )
     ray = milp.run(attempt, cone.load(primal_feasibility_tolerance=1e-10))
-    if ray is None or model.cost @ ray >= -1e-9 * max(np.abs(model.cost) @ np.abs(ray), 1.0):
+    if ray is None or model.cost @ ray >= -1e-9 * max(float(np.abs(model.cost) @ np.abs(ray)), 1.0):
         return
     if attempt.incumbent.best is None:
-        x = milp.run(attempt, replace(model, cost=np.zeros(len(ray))).load(mip_feasibility_tolerance=1e-9))
+        x = milp.run(attempt, model.costless().load(mip_feasibility_tolerance=1e-9))
         if x is None or not attempt.offer(x[whole.columns], "whole_model"):
             return
     column = int(np.argmin(model.cost * ray))
@@ -41,10 +41,10 @@ def check_unbounded(attempt: Attempt, model: Milp) -> None:
 def infeasibility(attempt: Attempt, model: Milp) -> NoOptimum:
     """For a model that is proved infeasible: the rows that clash, or else the block that has no plan."""
     whole = attempt.decomposition
-    highs = replace(model.relaxed(), cost=np.zeros(len(model.cost))).load(presolve="off")
+    highs = model.relaxed().costless().load(presolve="off")
     milp.run(attempt, highs)
     if highs.getModelStatus() == Status.kInfeasible:
-        _, known, ray = highs.getDualRay()
+        _, known, ray = highs.getDualRay()  # type: ignore[attr-defined]
         if known and np.any(ray):
             rows = np.flatnonzero(np.abs(ray) > 1e-9 * np.abs(ray).max())
             owners = whole.structure.row_block[rows]
@@ -52,7 +52,7 @@ def infeasibility(attempt: Attempt, model: Milp) -> NoOptimum:
                 names = listed([whole.problem.row_names[row] for row in rows[owners < 0]])
                 return NoOptimum("infeasible", f"the blocks together cannot meet coupling row {names}")
             names = listed([whole.problem.row_names[row] for row in rows])
-            blocks = listed([whole.problem.block_names[block] for block in np.unique(owners)])
+            blocks = listed([whole.problem.block_names[block] for block in np.unique(owners).tolist()])
             return NoOptimum("infeasible", f"no values can meet row {names} of block {blocks}")
     try:
         Oracle(whole.blocks).minimise(np.zeros(len(whole.blocks.cost)))

@@ -58,13 +58,14 @@ class Improver:
 
     def swap(self, patience: int, worthwhile: float) -> None:
         """Shifts and swaps alone, until `patience` turns in a row close less of the gap than `worthwhile`."""
-        self._run(self.swaps, 1, patience, worthwhile)
+        if self.core.best is not None:
+            self._run(self.swaps, 1, patience, worthwhile)
 
-    def repair(self, turns: int) -> None:
-        """The likeliest neighbourhood alone, wider each time, until there is a solution."""
-        for _ in range(turns):
+    def repair(self, swap_turns: int, milp_turns: int) -> None:
+        """Until there is a solution: shifts and swaps, then the likeliest neighbourhood, wider each time."""
+        for records in [self.swaps] * swap_turns + [self.milps[:1]] * milp_turns:
             if self.core.best is None:
-                self._run(self.milps[:1], 1, 1, math.inf)
+                self._run(records, 1, 1, math.inf)
 
     def improve(self, patience: float, worthwhile: float, beside: Future[None] | None = None) -> None:
         """All the searches. With `beside`, they leave it a core and end when it does."""
@@ -105,6 +106,7 @@ class Improver:
             if not record.effort and not record.running:
                 return record
         rates = np.array([(record.gain + 0.003) / (record.effort or 1.0) for record in records])
+        rates[[record.search.exhausted for record in records]] *= 0.02
         return records[self.attempt.rng.choice(len(records), p=rates / rates.sum())]
 
     def _start(self, turn: _Turn) -> Future[None]:

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
+import highspy
 import numpy as np
 
 from agent_runtime.model.arrays import Floats
@@ -12,6 +13,7 @@ from agent_runtime.oracles.highs_model import Status
 from agent_runtime.recovery import milp
 from agent_runtime.recovery.attempt import spawn
 from agent_runtime.recovery.core import Core
+from agent_runtime.recovery.milp import Milp
 from agent_runtime.recovery.neighbourhoods import Neighbourhood
 from agent_runtime.recovery.scout import Scout
 from agent_runtime.recovery.swaps import Swaps
@@ -20,11 +22,16 @@ from agent_runtime.recovery.swaps import Swaps
 Report = Callable[[Floats], bool]
 Job = Callable[[Report], None]
 
+REPAIR_STEPS = 100
+SEVERE = 100.0  # times a row's weight: enough that a block breaks it only if it must
 NODES = 200
+EASY_ITERATIONS = 300
 SECONDS, SECONDS_A_NONZERO = 1.0, 3e-5
 
 
 class Search(ABC):
+    exhausted = False  # whether the last turn left it nothing new to try
+
     @abstractmethod
     def prepare(self, rng: np.random.Generator) -> Job:
         """The next turn, to be run in any thread. Only this part may add to the core's pool."""
@@ -46,17 +53,20 @@ class SwapSearch(Search):
         core, last, x = self.core, self.last, self.core.reference()
         if last is not None:
             strain = last.strain()
-            self.scout.relief(strain, rng)
-            for _ in range(2):
+            self.scout.relief(strain, 1.0, rng)
+            if core.best is None:
+                self.scout.relief(strain, SEVERE, rng)
+            if core.best is not None or self.turns % 4 == 1:
                 self.scout.near_best(rng)
             if core.best is None or self.turns % 4:
                 x = strain.x
         swaps = self.last = Swaps(core, x, None if last is None else last.surcharge, rng)
         self.turns += 1
-        patience = min(100 * self.turns + 2 * min(len(core.lower), 100), 2000)
+        # Until there is a solution, more plans help sooner than more steps.
+        patience = REPAIR_STEPS if core.best is None else min(200 + 100 * self.turns, 2000)
 
         def job(report: Report) -> None:
-            found = swaps.search(patience, 5 * patience + len(core.lower))
+            found = swaps.search(patience, 2000 + 3 * patience + 4 * int(core.broken(x).sum()))
             if found is not None:
                 report(found)
 
@@ -70,11 +80,13 @@ class MilpSearch(Search):
         self.core = core
         self.neighbourhood = neighbourhood
         self.size = 100.0 + 4 * min(len(core.lower), 100)
+        self.widest = 0
 
     def prepare(self, rng: np.random.Generator) -> Job:
         core, attempt, first = self.core, self.core.attempt, self.core.best is None
         restriction = self.neighbourhood(core, core.reference(), int(self.size), rng)
         model, before, bound = restriction.model, core.value, attempt.incumbent.bound
+        enough = math.inf if first else before - 1e-7 * abs(before)
         seed = int(rng.integers(2**31))
         seconds = math.inf if attempt.repeatable else SECONDS + SECONDS_A_NONZERO * model.matrix.nnz
 
@@ -101,16 +113,20 @@ class MilpSearch(Search):
             values = milp.run(attempt, highs, found, seconds * (3 if first else 1))
             if values is not None:
                 found(values)
-            self._resize(highs.getModelStatus(), values is not None, highs.getObjectiveValue() < before)
+            self._resize(highs, model, values is not None and model.cost @ values + model.offset < enough)
 
         return job
 
-    def _resize(self, status: Status, feasible: bool, gained: bool) -> None:
-        if status == Status.kInfeasible:
-            factor = 2.5
-        elif status == Status.kOptimal:
-            factor = 1.1 if gained else 1.5
+    def _resize(self, highs: highspy.Highs, model: Milp, gained: bool) -> None:
+        status, info = highs.getModelStatus(), highs.getInfo()
+        settled = status in (Status.kOptimal, Status.kInfeasible)
+        if not settled:
+            factor = 0.7 if self.core.best is not None else 1.5
+        elif gained:
+            factor = 1.1
         else:
-            factor = 0.7 if feasible else 1.5
+            factor = 2.0 if info.simplex_iteration_count < EASY_ITERATIONS else 1.3
+        self.exhausted = settled and not gained and model.integer.sum() <= self.widest < self.size / 2
+        self.widest = max(self.widest, int(model.integer.sum()))
         most = len(self.core.blocks.cost) + len(self.core.pool)
-        self.size = min(max(factor * self.size, 20.0), most)
+        self.size = min(max(factor * self.size, 20.0), 4 * most)

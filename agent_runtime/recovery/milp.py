@@ -31,6 +31,9 @@ class Milp:
     def relaxed(self) -> "Milp":
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def costless(self) -> "Milp":
+        return replace(self, cost=np.zeros(len(self.cost)))
+
     def load(self, start: Floats | None = None, **options: Option) -> highspy.Highs:
         integer = self.integer if self.integer.any() else None
         highs = highs_model.load(
@@ -45,7 +48,7 @@ class Milp:
 def run(
     attempt: Attempt,
     highs: highspy.Highs,
-    found: Callable[[Floats], object] | None = None,
+    found: Callable[[Floats], None] | None = None,
     seconds: float = math.inf,
 ) -> Floats | None:
     """The best point that HiGHS reaches. `found` gets each improving point of a MILP as it comes."""

@@ -13,9 +13,8 @@ from agent_runtime.model.iterate import Iterate
 from agent_runtime.model.settings import Settings
 from agent_runtime.recovery.attempt import Attempt, spawn
 from agent_runtime.recovery.core import Core
-from agent_runtime.recovery.crossover import blended, cross_over
+from agent_runtime.recovery.crossover import to_vertex
 from agent_runtime.recovery.improve import Improver
-from agent_runtime.recovery.scout import Scout
 from agent_runtime.recovery.whole import WholeModel
 
 CORE_BLOCKS, CORE_BLOCKS_A_ROW = 2000, 10
@@ -23,7 +22,6 @@ WIDENING = 4
 LARGEST_CORE = 40_000  # of a model that already has a solution
 SMALL_NONZEROS = 100_000  # up to here, HiGHS may well settle the whole model quickly
 HUGE_NONZEROS = 10_000_000  # from here, it has no hope of improving on a solution
-PRICING_ROUNDS = 10
 POLL_SECONDS, GRACE_SECONDS = 0.02, 0.25
 
 
@@ -111,40 +109,21 @@ def _search_cores(attempt: Attempt, iterate: Iterate, prices: Floats) -> Improve
     small = whole.problem.A.nnz <= SMALL_NONZEROS
     while not attempt.over:
         core = Core(attempt, iterate, prices, size)
-        reachable = attempt.meets_gap(_to_vertex(core))
+        reachable = attempt.meets_gap(to_vertex(core))
         improver = Improver(core)
-        if attempt.over:
-            break
-        if attempt.final or reachable:
-            improver.swap(patience=3, worthwhile=0.05)
-        elif attempt.incumbent.best is None:
-            improver.swap(patience=2, worthwhile=math.inf)
         if not attempt.final:
             if reachable or attempt.incumbent.best is None:
-                improver.repair(turns=1)
+                improver.repair(swap_turns=8, milp_turns=1)
+            if reachable:
+                improver.swap(patience=2, worthwhile=0.1)
             break
-        improver.repair(turns=2 if small else 4)
+        improver.repair(swap_turns=10 if small else 40, milp_turns=2 if small else 4)
+        improver.swap(patience=2, worthwhile=0.05)
         improver.improve(patience=4 if small else 16, worthwhile=0.05 if small else 0.02)
         size *= WIDENING
         if core.complete or (size > LARGEST_CORE and attempt.incumbent.best is not None):
             break
     return improver
-
-
-def _to_vertex(core: Core) -> float:
-    """Crossover, with more plans for as long as the pool cannot meet the rows. Returns the LP's value."""
-    attempt = core.attempt
-    if not len(core.lower) or attempt.over:
-        return math.inf
-    value, prices = cross_over(core)
-    if value == math.inf and attempt.final and not core.smooth and not attempt.over:
-        scout = Scout(core)
-        for _ in range(PRICING_ROUNDS):
-            if value < math.inf or not scout.at(prices, attempt.rng):
-                break
-            value, prices = cross_over(core)
-    core.offer(blended(core), "crossover")
-    return value
 
 
 def _last_resort(attempt: Attempt, improver: Improver | None) -> None:

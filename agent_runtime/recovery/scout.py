@@ -20,6 +20,10 @@ class Scout:
         self.oracle = Oracle(blocks)
         self.useful = segment_sums(core.coupled & ~blocks.plain, blocks.column_start) > 0
         self.slow = np.isin(self.oracle.kinds, [Oracle.KINDS.index("highs"), Oracle.KINDS.index("user")])
+        self.entries = entries = blocks.usage.tocoo()
+        # A row's entries are sorted by column, so those of one block are adjacent.
+        key = entries.row.astype(np.int64) * len(blocks) + blocks.block_of[entries.col]
+        self.pairs = np.cumsum(np.diff(key, prepend=0) != 0)
         regrets = core.pool.regrets(core.prices)
         typical = np.quantile(regrets[regrets > 0], 0.25) if np.any(regrets > 0) else 1.0
         self.noise = np.full(len(blocks), typical)
@@ -37,21 +41,21 @@ class Scout:
         self.noise[chosen] = np.minimum(self.noise[chosen] * np.where(new, 0.9, 1.6), 1e3 * self.noise.min())
         return int(new.sum())
 
-    def relief(self, strain: Strain, rng: np.random.Generator) -> int:
+    def relief(self, strain: Strain, severity: float, rng: np.random.Generator) -> int:
         """Each block's best reply to all the others: it pays for the rows that it would break."""
         core, blocks = self.core, self.blocks
-        entries = blocks.usage.tocoo()
-        row, column, size = entries.row, entries.col, entries.data
-        block = blocks.block_of[column].astype(np.int64)
-        pair = np.unique(block * len(core.lower) + row, return_inverse=True)[1]
+        row, column, size = self.entries.row, self.entries.col, self.entries.data
+        block, pair = blocks.block_of[column], self.pairs
         own = np.bincount(pair, size * strain.x[column])[pair]
         others = (blocks.usage @ strain.x)[row] - own
 
         def beyond(used: Floats) -> Floats:
             return np.maximum(np.maximum(used - core.upper[row], core.lower[row] - used), 0.0)
 
-        weights = strain.weights * rng.uniform(0.5, 2.0, len(strain.weights))
-        charge = np.bincount(column, weights[row] * (beyond(others + size) - beyond(others)), len(strain.x))
+        weights = severity * strain.weights * rng.uniform(0.5, 2.0, len(strain.weights))
+        breach = np.bincount(column, weights[row] * (beyond(others + size) - beyond(others)), len(strain.x))
+        # Half the prices keep it from the rows that others want, even while they are not full.
+        charge = breach + rng.choice([0.0, 0.5]) * (core.prices @ blocks.usage)
         at_fault = np.bincount(block, core.broken(strain.x)[row] * np.abs(own), len(blocks)) > 0
         return int(self._price(charge, self._choose(at_fault, rng)).sum())
 

@@ -18,6 +18,7 @@ MOVES = 64  # in each direction, in a step
 PLAIN_COLUMNS = 2000
 DENSE_ENTRIES = 4_000_000
 RISE, FALL = 1.3, 0.8
+SPREAD = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +70,20 @@ class Swaps:
                 best, best_value, progress = self.chosen.copy(), self.value, step
                 if attempt.meets_gap(best_value):
                     break
-            elif best_value == math.inf and (strain := beyond @ self.first_surcharge) < 0.99 * least_broken:
+            elif (
+                best_value == math.inf
+                and (strain := float(beyond @ self.first_surcharge)) < 0.99 * least_broken
+            ):
                 least_broken, progress = strain, step
             if step - progress > patience or (step % 32 == 0 and attempt.over):
                 break
-            row = self._pick_row(broken)
+            row = self._pick_row(broken, 0.9 if best_value == math.inf else 0.6)
             if self._improve(row, beyond, step):
                 continue
             if beyond[row]:
-                self.surcharge[row] = min(RISE * self.surcharge[row], 1e9 * self.first_surcharge[row])
+                if best_value == math.inf:  # the weights may have started at the wrong scale altogether
+                    self.surcharge = np.maximum(self.surcharge, self.surcharge[row] * SPREAD)
+                self.surcharge[row] = min(RISE * self.surcharge[row], 1e6 * self.first_surcharge[row])
             elif not len(broken) and (idle := idle + 1) % 3 == 0:
                 self.surcharge = np.maximum(FALL * self.surcharge, 1e-4 * self.first_surcharge)
         return None if best is None else self._point(best)
@@ -94,13 +100,16 @@ class Swaps:
         """For each row, about what it costs to move a unit of usage out of it."""
         regret = np.abs(self.reduced - self.reduced[self.chosen[self.unit]])
         regret = regret[regret > 1e-9 * np.abs(self.reduced).max(initial=0.0)]
-        typical = np.quantile(regret, 0.25) if len(regret) else 1.0
+        typical = max(np.quantile(regret, 0.25), 0.1 * regret.mean()) if len(regret) else 1.0
+        # A generous gap is better spent on reaching a solution soon.
+        allowed = self.core.attempt.incumbent.target_gap * abs(self.value) / len(self.used)
+        typical = max(typical, 0.3 * allowed)
         size = abs(self.by_row).sum(axis=0) / np.maximum(np.diff(self.by_row.indptr), 1)
         return typical / np.where(size > 0, size, 1.0)
 
-    def _pick_row(self, broken: Ints) -> int:
-        """Mostly a broken row; else one whose unused room is worth much at its price."""
-        if len(broken) and self.rng.random() < 0.6:
+    def _pick_row(self, broken: Ints, urgency: float) -> int:
+        """A broken row with the chance `urgency`; else one whose unused room is worth much at its price."""
+        if len(broken) and self.rng.random() < urgency:
             return int(broken[self.rng.integers(len(broken))])
         prices = self.core.prices
         room = np.where(prices > 0, self.upper - self.used, self.used - self.lower)

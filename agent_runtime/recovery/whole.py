@@ -51,6 +51,10 @@ class WholeModel:
         if status != Status.kOptimal:
             check_unbounded(self.attempt, self.model)
         status = self._run(CAREFUL)
+        if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+            highs = self.model.costless().load(None, **CAREFUL)
+            milp.run(self.attempt, highs)
+            status = highs.getModelStatus()
         if status == Status.kInfeasible and self.incumbent.best is None:
             raise infeasibility(self.attempt, self.model)
 

@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import psutil
@@ -33,15 +33,24 @@ def read_trace(folder: Path) -> list[dict]:
 
 
 class Command:
-    """`agent-runtime ARGUMENTS`, started at once. Use it in a `with`, which ends whatever is left of it."""
+    """`agent-runtime ARGUMENTS`, started at once. Use it in a `with`, which ends whatever is left of it.
 
-    def __init__(self, *arguments: object, env: dict[str, str] | None = None, **popen: object) -> None:
+    `prefix` is a command that runs it, such as `nsenter`.
+    """
+
+    def __init__(
+        self,
+        *arguments: object,
+        env: dict[str, str] | None = None,
+        prefix: Sequence[str] = (),
+        **popen: object,
+    ) -> None:
         words = [str(argument) for argument in arguments]
         self.out = Path(words[words.index("--out") + 1]) if "--out" in words else None
         self._mark = uuid.uuid4().hex
         self._streams = [tempfile.TemporaryFile(), tempfile.TemporaryFile()]  # noqa: SIM115
         self.process = subprocess.Popen(
-            [sys.executable, "-m", "agent_runtime", *words],
+            [*prefix, sys.executable, "-m", "agent_runtime", *words],
             stdin=subprocess.DEVNULL,
             stdout=self._streams[0],
             stderr=self._streams[1],

@@ -5,12 +5,13 @@ the run's keys."""
 
 import argparse
 import os
+import warnings
 
 from agent_runtime.cli.exits import Exit
-from agent_runtime.model.errors import InputError
+from agent_runtime.model.errors import InputError, InputWarning
 
 EXAMPLES = """\
-  agent-runtime solve fleet.mps --launcher manual --nodes 2 --address 192.0.2.10 --connection-file run.json
+  agent-runtime solve fleet.mps --launcher manual --nodes 2 --connection-file run.json
   agent-runtime node run.json"""
 
 TICKET_LIMIT = 1 << 16
@@ -31,7 +32,11 @@ def execute(arguments: argparse.Namespace) -> int:
 
     piped = arguments.file == "-"
     line = _first_line() if piped else read_text(arguments.file, limit=TICKET_LIMIT)
-    run_node(Ticket.from_line(line, "standard input" if piped else arguments.file), lifeline=piped)
+    ticket = Ticket.from_line(line, "standard input" if piped else arguments.file)
+    if not piped and os.name == "posix" and os.stat(arguments.file).st_mode & 0o044:
+        warning = f"{arguments.file}: others can read this file, and join the run with it; chmod 600 it"
+        warnings.warn(warning, InputWarning, stacklevel=1)
+    run_node(ticket, lifeline=piped)
     return Exit.OK
 
 

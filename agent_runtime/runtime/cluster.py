@@ -1,5 +1,6 @@
 """Real processes: the coordinator's view of its nodes, and of which agents run where."""
 
+import contextlib
 import os
 import socket
 import time
@@ -14,12 +15,12 @@ from agent_runtime.runtime import resources, wire
 from agent_runtime.runtime.delays import Agenda, Script
 from agent_runtime.runtime.hub import Hub
 from agent_runtime.runtime.launcher import Launcher, Seat
-from agent_runtime.runtime.node_messages import HEARTBEAT, Dismiss, Duties, Duty, NodeState
+from agent_runtime.runtime.node_messages import HEARTBEAT, RECONNECT_SECONDS, Dismiss, Duties, Duty, NodeState
 from agent_runtime.runtime.transport import Event, Heard, Joined, Lost, process_groups
 
 WATCH_SECONDS = 0.05
 # Before it gives up on a start, the coordinator waits this long for other hosts' errors, to show them all.
-GATHER_SECONDS = 0.5
+GATHER_SECONDS = 6.0
 
 
 @dataclass(eq=False)
@@ -29,6 +30,7 @@ class _Host:
     route: bytes | None = None
     state: NodeState | None = None
     heard: float = 0.0
+    connected: bool = True
     lost: bool = False
     stale: bool = False  # its duties have changed since it was told
 
@@ -48,6 +50,7 @@ class _Post:
     duty: Duty
     host: _Host
     pid: int | None = None
+    absent_since: float | None = None  # it is not subscribed; None while it is
     mourned: bool = False  # reported as lost, and not yet replaced
 
 
@@ -67,14 +70,16 @@ class Cluster:
         self._origin: float | None = None
         self._held: Agenda[wire.Envelope] = Agenda()
         self._watched = self._next_beat = 0.0
-        self._waited = 0.0  # for nodes to join, counting only time spent listening
+        # The clock of all silences. It stands still while the coordinator is busy with other things.
+        self._listened = 0.0
         self._failed_at: float | None = None
-        self._hub = Hub(launcher.address(), settings)
-        try:
+        self._last_join = 0.0
+        with contextlib.ExitStack() as undo:
+            undo.callback(launcher.stop)
+            self._hub = Hub(settings.address or launcher.address(), settings)
+            undo.callback(self._hub.close)
             launcher.start(self._hub.ticket)
-        except BaseException:
-            self._hub.close()
-            raise
+            undo.pop_all()
 
     def now(self) -> float:
         return time.monotonic() - self._began
@@ -84,12 +89,13 @@ class Cluster:
 
     def start(self, layout: Layout) -> None:
         groups = process_groups(layout, self._settings.combined)
-        resources.check_descriptors("the coordinator's host", len(groups), 2 * len(groups), self._descriptors)
+        sockets = 2 * len(groups) + 3 * len(self._hosts)
+        resources.check_descriptors("the coordinator's host", len(groups), sockets, self._descriptors)
         load = dict.fromkeys(self._hosts, 0)
         for group in groups:
             host = _least_loaded(load)
             load[host] += 1
-            self._posts |= dict.fromkeys(group, _Post(Duty.of(group, 0), host))
+            self._posts |= dict.fromkeys(group, _Post(Duty.of(group, 0), host, absent_since=self._listened))
         for host, count in load.items():
             assert host.state is not None
             where, share = f"host {host.name}", self._block_bytes * count / len(groups)
@@ -112,16 +118,20 @@ class Cluster:
                 self._instruct(host)
         arrivals = self._hub.poll(min(until, self._held.next_at, self._watched + WATCH_SECONDS) - self.now())
         now = self.now()
-        events: list[Event] = [
-            Joined(agent) for agent, life in arrivals.subscribed if self._lives(agent, life)
-        ]
+        events: list[Event] = []
+        for agent, life, came in arrivals.subscriptions:
+            if self._lives(agent, life):
+                self._posts[agent].absent_since = None if came else self._listened
+                if came:
+                    self._last_join = self._listened
+                    events.append(Joined(agent))
         for envelope in arrivals.from_agents:
             clock = 0.0 if self._origin is None else now - self._origin
             for delay in self._script.delays(envelope.sender, envelope.message, clock):
                 self._held.add(now + delay, envelope)
         events += [Heard(e.sender, e.message) for e in self._held.due(now) if self._lives(e.sender, e.life)]
         for route, envelope in arrivals.from_nodes:
-            events += self._hear_node(route, envelope, now)
+            events += self._hear_node(route, envelope)
         if now >= self._watched + WATCH_SECONDS:
             events += self._watch(now)
         return events
@@ -135,7 +145,7 @@ class Cluster:
                     load[other.host] += 1
             post.host = _least_loaded(load)
         post.duty, post.pid, post.mourned = replace(post.duty, life=post.duty.life + 1), None, False
-        post.host.stale = True
+        post.absent_since, post.host.stale = self._listened, True
 
     def roster(self) -> list[dict[str, Any]] | None:
         if not self._posts or any(post.pid is None for post in self._posts.values()):
@@ -166,9 +176,9 @@ class Cluster:
         host.stale = False
         if host.route is not None:
             duties = dict.fromkeys(post.duty for post in self._posts.values() if post.host is host)
-            self._hub.tell_node(host.route, Duties(0, list(duties), self._settings_table))
+            host.connected = self._hub.tell_node(host.route, Duties(0, list(duties), self._settings_table))
 
-    def _hear_node(self, route: bytes, envelope: wire.Envelope, now: float) -> list[Event]:
+    def _hear_node(self, route: bytes, envelope: wire.Envelope) -> list[Event]:
         state = envelope.message
         if not isinstance(state, NodeState):
             return []
@@ -181,7 +191,7 @@ class Cluster:
             )
             self._hub.tell_node(route, Dismiss(0, why))
             return []
-        host.route, host.state, host.heard = route, state, now
+        host.route, host.state, host.heard = route, state, self._listened
         lost: list[Event] = []
         for process in state.processes:
             agents = process.duty.agents
@@ -193,28 +203,44 @@ class Cluster:
         return lost
 
     def _watch(self, now: float) -> list[Event]:
-        # Time that the coordinator spent on other things is not the hosts' silence.
-        away = max(now - self._watched - 4 * WATCH_SECONDS, 0.0)
-        self._waited += now - self._watched - away
+        self._listened += min(now - self._watched, 4 * WATCH_SECONDS)
         self._watched = now
+        events: list[Event] = []
         if now >= self._next_beat:
             self._next_beat = now + HEARTBEAT
             for host in self._hosts:
                 host.stale = not host.lost
+            events += self._mourn_absent()
         ended = self._launcher.ended()
         if not self._posts:
             self._watch_start(ended, now)
             return []
-        events: list[Event] = []
         for host in self._hosts:
-            host.heard = min(host.heard + away, now)
-            silent = now - host.heard > self._settings.host_timeout
-            if not host.lost and (silent or host.number in ended):
-                events += self._lose(host, ended.get(host.number) or f"silent for {now - host.heard:.0f} s")
+            if not host.lost and (why := ended.get(host.number) or self._fault_of(host)):
+                events += self._lose(host, why)
         return events
 
+    def _fault_of(self, host: _Host) -> str | None:
+        silence = self._listened - host.heard
+        if silence > self._settings.host_timeout:
+            return f"it was silent for {silence:.0f} s, over host_timeout"
+        return "its node hung up" if not host.connected and silence > RECONNECT_SECONDS + HEARTBEAT else None
+
+    def _mourn_absent(self) -> list[Event]:
+        """Agents that their node finds well, but that cannot be reached. While others join, none is lost."""
+        since = self._listened - max(self._settings.start_timeout, self._settings.host_timeout)
+        if self._last_join > since:
+            return []
+        lost: list[Event] = []
+        for post in self._posts.values():
+            if not post.mourned and post.absent_since is not None and post.absent_since < since:
+                post.mourned = True
+                why = f"it could not connect from host {post.host.name} in start_timeout; check the firewall"
+                lost.append(Lost(post.duty.agents, why))
+        return lost
+
     def _watch_start(self, ended: dict[int, str], now: float) -> None:
-        if self._waited > self._settings.start_timeout:
+        if self._listened > self._settings.start_timeout:
             absent = [host.number for host in self._hosts if host.state is None]
             ended = {number: self._launcher.silent(number) for number in absent} | ended
         if ended:

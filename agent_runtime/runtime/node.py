@@ -9,9 +9,9 @@ import os
 import secrets
 import signal
 import socket
-import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import zmq
@@ -20,34 +20,47 @@ from zmq.utils.monitor import recv_monitor_message
 from agent_runtime.formats.packing import Malformed
 from agent_runtime.model.errors import RunError
 from agent_runtime.runtime import resources, wire
-from agent_runtime.runtime.node_messages import HEARTBEAT, Dismiss, Duties, NodeState
+from agent_runtime.runtime.node_messages import (
+    HEARTBEAT,
+    RECONNECT_SECONDS,
+    Dismiss,
+    Duties,
+    NodeState,
+    node_patience,
+)
 from agent_runtime.runtime.nursery import Nursery
 from agent_runtime.runtime.security import connect, new_socket
 from agent_runtime.runtime.spawning import FORKS
 from agent_runtime.runtime.ticket import Ticket
 
 CONNECT_SECONDS = 3.0
-RECONNECT_SECONDS = 1.5  # a coordinator that closed its socket and takes no new connection is dead
+PROBE_SECONDS = 1.0
 TURN_MS = 50
 
 
 def run_node(ticket: Ticket, *, lifeline: bool) -> None:
-    """Serve one run. With `lifeline`, the end of standard input ends the node. Raises `RunError`."""
-    _check_ports(ticket)
-    ended = threading.Event()
+    """Serve one run. With `lifeline`, the end of standard input ends the node.
+
+    Raises `RunError`, or `KeyboardInterrupt` after a signal.
+    """
+    orphaned, signalled = threading.Event(), threading.Event()
     if lifeline:
-        threading.Thread(target=_await_end_of_input, args=(ended,), daemon=True).start()
+        threading.Thread(target=_await_end_of_input, args=(orphaned,), daemon=True).start()
+    _check_ports(ticket)
     for number in (signal.SIGTERM, signal.SIGINT, getattr(signal, "SIGHUP", signal.SIGTERM)):
-        signal.signal(number, lambda *_: sys.exit(130))
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda *_: signalled.set())
     nursery = Nursery(ticket)
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     try:
-        _Node(ticket, context, nursery).serve(ended)
+        _Node(ticket, context, nursery).serve(lambda: orphaned.is_set() or signalled.is_set())
     finally:
         nursery.close()
         context.destroy(linger=0)
-        if ended.is_set():
+        if orphaned.is_set():
             _remove_sockets(ticket)
+    if signalled.is_set():
+        raise KeyboardInterrupt
 
 
 class _Node:
@@ -64,16 +77,18 @@ class _Node:
         )
         self._control = new_socket(context, zmq.DEALER)
         self._control.routing_id = secrets.token_hex(8).encode()
-        events = zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED
+        events = zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED
         self._monitor = self._control.get_monitor_socket(events)
         connect(self._control, ticket, ticket.control)
         self._heard: float | None = None
         self._cut_at: float | None = None
+        self._connected = self._parted = False
+        self._probed = 0.0
 
-    def serve(self, ended: threading.Event) -> None:
+    def serve(self, ended: Callable[[], bool]) -> None:
         began = time.monotonic()
         next_beat = began
-        while not ended.is_set():
+        while not ended():
             if self._nursery.tend() or time.monotonic() >= next_beat:
                 state = NodeState(0, *self._facts, self._nursery.processes())
                 seat = -1 if self._ticket.node is None else self._ticket.node
@@ -102,43 +117,58 @@ class _Node:
     def _check_coordinator(self, began: float) -> None:
         now = time.monotonic()
         while wire.waiting(self._monitor):
-            if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            event = recv_monitor_message(self._monitor)["event"]
+            self._connected = event != zmq.EVENT_DISCONNECTED
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self._cut_at = None
-            elif self._cut_at is None:
+            elif event == zmq.EVENT_DISCONNECTED and self._cut_at is None:
                 self._cut_at = now
         if self._ticket.server_key is None:
             return  # on the coordinator's own host, the lifeline tells
-        where = self._ticket.control
-        if self._cut_at is not None and now - self._cut_at > RECONNECT_SECONDS:
+        where, silence = self._ticket.control, now - (self._heard or began)
+        if self._cut_at is not None and not self._connected and now - self._cut_at > RECONNECT_SECONDS:
             if self._heard is None:
                 raise RunError(f"the coordinator at {where} refused this node's key; use this run's own")
             raise RunError(f"the coordinator at {where} has gone")
-        # Longer than the coordinator's own patience: it may be busy, or behind a partition that heals.
-        patience = max(self._ticket.start_timeout, 3 * self._ticket.host_timeout)
-        if now - (self._heard or began) > patience:
-            raise RunError(f"the coordinator at {where} has been silent for {patience:.0f} s")
+        if silence > node_patience(self._ticket.host_timeout):
+            raise RunError(f"the coordinator at {where} has been silent for {silence:.0f} s")
+        if self._heard is not None and silence > PROBE_SECONDS and self._cut_at is None:
+            self._probe(now)
+
+    def _probe(self, now: float) -> None:
+        """Connect anew once a partition has healed. TCP's own pause by then is as long as the partition."""
+        if now < self._probed + PROBE_SECONDS:
+            return
+        self._probed = now
+        was_parted, self._parted = self._parted, _fault_at(self._ticket.control, PROBE_SECONDS) is not None
+        if was_parted and not self._parted:
+            self._control.disconnect(self._ticket.control)
+            self._control.connect(self._ticket.control)
 
 
 def _check_ports(ticket: Ticket) -> None:
     """ZeroMQ would retry a blocked port in silence."""
     for endpoint in (ticket.control, ticket.down, ticket.up):
-        if endpoint.startswith("tcp://"):
-            host, _, port = endpoint.removeprefix("tcp://").rpartition(":")
-            try:
-                socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
-            except OSError as error:
-                raise RunError(
-                    f"cannot reach the coordinator at {host} port {port} ({error.strerror or error}); "
-                    "if it is running, set `address` to one that this host can reach, or set `port` and "
-                    "open that port and the next two in the firewall"
-                ) from None
+        if endpoint.startswith("tcp://") and (fault := _fault_at(endpoint, CONNECT_SECONDS)):
+            raise RunError(
+                f"cannot reach the coordinator at {endpoint} ({fault}); if it is running, set `address` to "
+                "one that this host can reach, or set `port` and open it and the next two in the firewall"
+            )
+
+
+def _fault_at(endpoint: str, seconds: float) -> str | None:
+    """Why no connection can be made; None if one can."""
+    host, _, port = endpoint.removeprefix("tcp://").rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), seconds).close()
+    except (OSError, UnicodeError) as error:
+        return getattr(error, "strerror", None) or str(error)
+    return None
 
 
 def _await_end_of_input(ended: threading.Event) -> None:
-    # A copy, because each forked child closes its standard input.
     with contextlib.suppress(OSError):
-        descriptor = os.dup(0)
-        while os.read(descriptor, 4096):
+        while os.read(0, 4096):
             pass
     ended.set()
 

@@ -9,6 +9,12 @@ from typing import Any
 from agent_runtime.agents.messages import Address, Message
 
 HEARTBEAT = 0.5  # seconds
+RECONNECT_SECONDS = 2.0  # a peer that closed its socket, and is not back by then, is dead
+
+
+def node_patience(host_timeout: float) -> float:
+    """How long a node bears silence. Longer than the coordinator does, which may itself be busy."""
+    return 2 * host_timeout + 20.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,10 @@ class NodeState(Message):
     forks: bool
     processes: list[Process]
 
+    def __post_init__(self) -> None:
+        if self.cores < 1 or not all(isinstance(process, Process) for process in self.processes):
+            raise ValueError("not the state of a node")
+
 
 @dataclass(frozen=True, eq=False)
 class Duties(Message):
@@ -56,6 +66,10 @@ class Duties(Message):
 
     duties: list[Duty]
     settings: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(duty, Duty) for duty in self.duties):
+            raise ValueError("not a list of duties")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,9 @@
 """A node's agent processes: start them, notice when one dies or hangs, and end them."""
 
 import contextlib
+import os
 import signal
+import sys
 import time
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
@@ -9,6 +11,7 @@ from typing import Any
 
 import psutil
 
+from agent_runtime.model.errors import RunError
 from agent_runtime.runtime.node_messages import Duty, Process
 from agent_runtime.runtime.resources import cores
 from agent_runtime.runtime.spawning import start_workers
@@ -16,6 +19,7 @@ from agent_runtime.runtime.ticket import Ticket
 from agent_runtime.runtime.worker import BEAT
 
 CROWD = 8  # agents for each core
+AWAY_SECONDS = 1.0
 STARTS_A_TURN = 100  # between them the node keeps up its own heartbeat
 
 
@@ -35,6 +39,7 @@ class Nursery:
         self._children: dict[Duty, _Child] = {}
         self._wanted: list[Duty] = []
         self._settings: dict[str, Any] = {}
+        self._tended = time.monotonic()
 
     @property
     def behind(self) -> bool:
@@ -55,9 +60,12 @@ class Nursery:
             self._start(missing[:STARTS_A_TURN])
         well = {child.lifeline: child for child in self._children.values() if child.fate is None}
         now = time.monotonic()
+        # If the whole host stood still, as when it sleeps, the agents have had no chance to beat.
+        away, self._tended = max(now - self._tended - AWAY_SECONDS, 0.0), now
         for lifeline in wait(list(well), 0) if well else []:
             self._hear(well[lifeline], now)  # type: ignore[index]
         for child in well.values():
+            child.heard = min(child.heard + away, now)
             if child.fate is None and now - child.heard > self._settings["agent_timeout"] / 2:
                 self._check_pulse(child, now)
         return bool(missing) or any(child.fate for child in well.values())
@@ -67,7 +75,12 @@ class Nursery:
 
     def _start(self, duties: list[Duty]) -> None:
         crowded = len(self._wanted) > CROWD * cores()
-        started = start_workers(self._ticket, duties, self._settings, crowded=crowded)
+        try:
+            started = start_workers(self._ticket, duties, self._settings, crowded=crowded)
+        except OSError as error:
+            raise RunError(
+                f"cannot start {len(self._wanted)} agents: {error.strerror}; use fewer, or raise `ulimit -u`"
+            ) from None
         for duty, (process, lifeline) in zip(duties, started, strict=True):
             self._children[duty] = _Child(process, lifeline, time.monotonic())
 
@@ -75,7 +88,7 @@ class Nursery:
         try:
             words = child.lifeline.recv_bytes()
         except (EOFError, OSError):
-            child.process.join(0.5)
+            child.process.join(2.0)
             child.fate = child.last_words or _cause_of_death(child.process.exitcode)
             self._end([child])
             return
@@ -97,8 +110,12 @@ class Nursery:
             self._end([child])
 
     def _end(self, children: list[_Child]) -> None:
+        children = [child for child in children if not child.lifeline.closed]
         for child in children:
             child.process.kill()
+            if sys.platform != "win32":
+                with contextlib.suppress(OSError):
+                    os.killpg(child.process.pid, signal.SIGKILL)
         deadline = time.monotonic() + 3.0
         for child in children:
             child.process.join(max(deadline - time.monotonic(), 0.0))

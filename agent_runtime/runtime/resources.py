@@ -1,6 +1,7 @@
 """What a host can give, and whether that is enough for the agents asked for."""
 
 import contextlib
+import math
 import os
 import sys
 from pathlib import Path
@@ -13,21 +14,34 @@ MIB = 1 << 20
 FORKED_BYTES = 5 * MIB  # an idle agent's own pages
 SPAWNED_BYTES = 50 * MIB
 SPARE_DESCRIPTORS = 64
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, within a container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([count, *(math.ceil(quota / period) for quota, period in _cgroup_limits("", "cpu.max"))])
 
 
 def free_memory() -> int:
-    """In bytes, within a container's limit."""
-    limits = [psutil.virtual_memory().available]
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return int(min(limits))
+    """In bytes, within the limit of a container or a batch job."""
+    limits = _cgroup_limits("", "memory.max") + _cgroup_limits("memory", "memory.limit_in_bytes")
+    return int(min([psutil.virtual_memory().available, *(limit for (limit,) in limits)]))
+
+
+def _cgroup_limits(controller: str, name: str) -> list[list[int]]:
+    """The numbers in this file of our control group and of those above it. Version 2 has no `controller`."""
+    own = Path()
+    with contextlib.suppress(OSError, ValueError):
+        groups = dict(line.split(":", 2)[1:] for line in _OWN_CGROUPS.read_text().splitlines())
+        own = Path(groups.get(controller, "").lstrip("/"))
+    limits = []
+    for group in (own, *own.parents):
+        with contextlib.suppress(OSError, ValueError):  # "max" is no limit
+            if words := (_CGROUPS / controller / group / name).read_text().split():
+                limits.append([int(word) for word in words])
+    return limits
 
 
 def raise_descriptor_limit() -> int:

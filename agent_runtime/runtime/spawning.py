@@ -1,6 +1,7 @@
 """Start agent processes: by fork on Linux, and elsewhere as fresh interpreters."""
 
 import contextlib
+import ctypes
 import gc
 import json
 import multiprocessing
@@ -21,6 +22,8 @@ from agent_runtime.runtime.worker import run_worker
 # Elsewhere fork is missing, or unsafe with the system's own libraries.
 FORKS = sys.platform == "linux" and not os.environ.get("AGENT_RUNTIME_NO_FORK")
 CROWDED_NICENESS = 10
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 class _Forked:
@@ -55,10 +58,12 @@ def start_workers(
     if FORKS:
         settings = Settings(**table)
         method_named(settings.method)  # imported once here, not in every agent
+        # Before glibc 2.34 a range of descriptors is closed one by one, so it must have a near end.
+        descriptors = max(map(int, os.listdir("/proc/self/fd"))) + 1
         gc.freeze()  # objects that the collector never touches stay shared with the children
         # A page that the node writes between two forks is not shared, so this loop does nothing else.
         pids = [
-            os.fork() or _be_forked(ticket, duty, settings, far, crowded)
+            os.fork() or _be_forked(ticket, duty, settings, far, descriptors, crowded)
             for duty, (_, far) in zip(duties, pipes, strict=True)
         ]
         processes = [_Forked(pid) for pid in pids]
@@ -76,13 +81,14 @@ def start_workers(
 
 
 def _be_forked(
-    ticket: Ticket, duty: Duty, settings: Settings, lifeline: Connection, crowded: bool
+    ticket: Ticket, duty: Duty, settings: Settings, lifeline: Connection, descriptors: int, crowded: bool
 ) -> NoReturn:
     try:
         # Held open here, the node's own descriptors would hide its death from the agents and the coordinator.
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.closerange(3, lifeline.fileno())
-        os.closerange(lifeline.fileno() + 1, 2**31 - 1)
+        os.closerange(lifeline.fileno() + 1, descriptors)
+        _tie_to_node()
         if crowded:
             with contextlib.suppress(OSError):
                 os.nice(CROWDED_NICENESS)
@@ -93,5 +99,16 @@ def _be_forked(
 
 
 def _be_spawned(orders: str, lifeline: Connection) -> None:
+    _tie_to_node()
     ticket, duty, table = json.loads(orders)
     run_worker(Ticket(**ticket), Duty(**duty), Settings(**table), lifeline)
+
+
+def _tie_to_node() -> None:
+    """In a group of its own, the agent is ended together with whatever its oracle has started."""
+    if sys.platform != "win32":
+        os.setpgid(0, 0)
+    if (
+        _prctl is not None
+    ):  # the lifeline cannot end an agent that is stopped, or holds the interpreter's lock
+        _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -1,12 +1,16 @@
 """All that a node needs to join a run. It holds keys, so it goes only by pipe or in a private file."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, field
 
 from agent_runtime.model.errors import InputError
 from agent_runtime.model.version import VERSION
 
 TICKET_FORMAT = 1
+
+_ENDPOINT = re.compile(r"tcp://[\w.:%\[\]-]+:[0-9]{1,5}|ipc://.+")
+_CURVE_KEY = re.compile(r"[0-9A-Za-z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,11 +34,23 @@ class Ticket:
     def from_line(cls, line: str, source: str) -> "Ticket":
         try:
             table = json.loads(line)
-            if table["version"] != VERSION:
+            if (table["version"], table["format"]) != (VERSION, TICKET_FORMAT):
                 raise InputError(
                     f"this host has agent-runtime {VERSION} and the coordinator has {table['version']}; "
                     "install the same version on both"
                 )
-            return cls(**table)
+            if (ticket := cls(**table))._is_whole():
+                return ticket
         except (json.JSONDecodeError, TypeError, KeyError, RecursionError):
-            raise InputError(f"{source} is not a connection file; use the one that the run wrote") from None
+            pass
+        raise InputError(f"{source} is not a connection file, or is damaged; copy the one that the run wrote")
+
+    def _is_whole(self) -> bool:
+        keys = [] if self.server_key is None else [self.secret, self.server_key]
+        return (
+            all(map(_ENDPOINT.fullmatch, (self.control, self.down, self.up)))
+            and all(map(_CURVE_KEY.fullmatch, keys))
+            and all(isinstance(text, str) for text in (self.run, self.secret))
+            and isinstance(self.node, int | None)
+            and min(self.start_timeout, self.host_timeout) > 0
+        )

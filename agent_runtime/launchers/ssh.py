@@ -1,0 +1,105 @@
+"""A node on each host of a host file, through the system's OpenSSH and the user's own configuration of it."""
+
+import contextlib
+import os
+import shlex
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any
+
+from agent_runtime.formats.hosts import Host, read_hosts
+from agent_runtime.launchers.addresses import address_towards
+from agent_runtime.launchers.process import NodeProcess, ProcessLauncher, node_command, own_import_path
+from agent_runtime.model.errors import InputError
+from agent_runtime.model.settings import Settings
+from agent_runtime.runtime.launcher import Seat
+
+CONNECT_SECONDS = 5
+# What a node cannot do without. An older ssh refuses an option that it does not know, so each is set only
+# where the user's configuration says otherwise.
+_NEEDED = {
+    "remotecommand": "none",
+    "sessiontype": "default",
+    "stdinnull": "no",
+    "forkafterauthentication": "no",
+}
+
+
+def launcher(settings: Settings, client: Any) -> "SshLauncher":
+    if settings.hosts is None:
+        raise InputError("the launcher 'ssh' needs a host file; name it with --hosts")
+    return SshLauncher(read_hosts(settings.hosts))
+
+
+class SshLauncher(ProcessLauncher):
+    def __init__(self, hosts: list[Host]) -> None:
+        super().__init__()
+        self.seats = [Seat(host.name, host.slots) for host in hosts]
+        self._hosts = hosts
+
+    def address(self) -> str | None:
+        if not self._configurations:
+            return None
+        return address_towards(told.get("hostname", host.name) for host, told in self._configurations.items())
+
+    def spawn(self, seat: int) -> NodeProcess:
+        host = self._hosts[seat]
+        if host in self._configurations:
+            command = ssh_command(host, self._configurations[host])
+            return NodeProcess(command, os.environ | {"SSH_ASKPASS_REQUIRE": "never"})
+        paths = [host.pythonpath, None if host.python else own_import_path()["PYTHONPATH"]]
+        path = {"PYTHONPATH": os.pathsep.join(filter(None, paths))} if any(paths) else {}
+        return NodeProcess(node_command(host.python and os.path.expanduser(host.python)), os.environ | path)
+
+    def silent(self, seat: int) -> str:
+        return f"{super().silent(seat)}, and check that `ssh {self._hosts[seat].name} true` ends at once"
+
+    @cached_property
+    def _configurations(self) -> dict[Host, dict[str, str]]:
+        """Of the hosts that need ssh."""
+        remote = [host for host in self._hosts if not _is_here(host)]
+        with ThreadPoolExecutor(16) as pool:
+            return dict(zip(remote, pool.map(_configuration, remote), strict=True))
+
+
+def ssh_command(host: Host, configuration: dict[str, str]) -> list[str]:
+    """Of two values for one option ssh takes the first. No terminal: it would echo the ticket."""
+    options = ["BatchMode=yes"]
+    options += [f"{key}={value}" for key, value in _NEEDED.items() if configuration.get(key, value) != value]
+    if configuration.get("connecttimeout", "none") == "none":
+        options.append(f"ConnectTimeout={CONNECT_SECONDS}")
+    # A session begins in the home folder, and a quoted ~ would not be expanded.
+    python = "." + host.python[1:] if host.python and host.python.startswith("~/") else host.python
+    remote = shlex.join(["exec", *node_command(python)])
+    if host.pythonpath:
+        remote = shlex.join(["exec", "env", f"PYTHONPATH={host.pythonpath}", *node_command(python)])
+    return ["ssh", "-T", *(f"-o{option}" for option in options), *_flags(host), "--", host.name, remote]
+
+
+def _flags(host: Host) -> list[str]:
+    given = {"-l": host.user, "-p": host.port, "-i": host.identity_file, "-F": host.ssh_config}
+    flags = [word for flag, value in given.items() if value is not None for word in (flag, str(value))]
+    return [*flags, *(f"-o{option}" for option in host.ssh_options)]
+
+
+def _is_here(host: Host) -> bool:
+    """As in MPI, this host needs no ssh, unless it is given ssh settings."""
+    return host.name.lower() in ("localhost", "127.0.0.1", "::1", socket.gethostname().lower()) and (
+        not _flags(host)
+    )
+
+
+def _configuration(host: Host) -> dict[str, str]:
+    """The options that ssh would use. It connects to nothing. What fails here is told when it fails again."""
+    with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+        told = subprocess.run(
+            ["ssh", "-G", *_flags(host), "--", host.name],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=CONNECT_SECONDS,
+        )
+        pairs = (line.partition(" ") for line in told.stdout.decode(errors="replace").splitlines())
+        return {key: value for key, _, value in pairs}
+    return {}

@@ -79,6 +79,7 @@ def test_published_optima(public_data):
 
 def test_the_table_is_the_same_model(read):
     assert same_model(read(TASKS, "tasks.csv"), read(ONE))
+    assert same_model(read(TASKS.replace("c,s", "C,S"), "tasks.csv"), read(ONE))
     assert read(TASKS.replace("Cost", "PROFIT").replace(",", ";"), "tasks.csv").maximize
 
 
@@ -100,7 +101,7 @@ def test_the_example_keeps_to_its_pairs_and_capacities():
     ("old", "new", "message"),
     [
         ("b,s", "b,r", "line 5.*'b' with 'r' comes twice"),
-        ("c,s,9,2,4", "c,s,9,2,5", "line 7.*'s' has the capacity 4 above"),
+        ("c,s,9,2,4", "c,s,9,2,5", "line 7.*'s' has another capacity above"),
         ("c,s,9,2,4", "c,t,9,2,", "no capacity for 't'"),
         ("b,r,5,3,\nb,s,2,2,", "b,r,5,30,", "no robot has the capacity for 'b'"),
         ("Load,Capacity", "Load (min),Capacity (h)", "give both in one unit"),

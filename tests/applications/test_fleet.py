@@ -51,7 +51,7 @@ def test_two_vehicles_share_the_cheap_hours_over_midnight(read, stay, prices):
     ("heads", "vehicle", "prices"),
     [
         (
-            ("FAHRZEUG;ANKUNFT;ABFAHRT;ENERGIE (WH);LEISTUNG (KW)", "Datum;Von;Bis;Preis (ct/kWh);Limit (MW)"),
+            ("VIN;ANKUNFT;ABFAHRT;ENERGIE (WH);LEISTUNG (KW)", "Datum;Von;Bis;Preis (ct/kWh);Limit (MW)"),
             "a;13.06.2025 22:00;14.06.2025 02:00;12.500,0;7,4",
             ["13.06.25;22:00;23:00;40;0,01", "13.06.25;23:00;00:00;10;0,01",
              "14.06.25;00:00;01:00;20;0,01", "14.06.25;01:00;01:59;30;0,01"],
@@ -62,7 +62,7 @@ def test_two_vehicles_share_the_cheap_hours_over_midnight(read, stay, prices):
             ["22,400,10", "23,100,10", "0,200,10", "1,300,10"],
         ),
         (
-            ("Car,Plug-in,Plug-out,Battery (kWh),SOC,Target SOC,Charger (kW)", "Period,Price (€/kWh),Limit (kW)"),
+            ("Car,Plug-in,Plug-out,Battery (kWh),SOC,Target SOC,Charger (kW)", "Period,€/kWh,Limit (kW)"),
             "a,22:00,02:00,50,0.5,75%,7.4",
             ["22:00-23:00,€0.40,10", "23:00 - 24:00,€0.10,10", "0:00-1:00,€0.20,10", "01:00–02:00,€0.30,10"],
         ),

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import pytest
 
@@ -45,7 +45,7 @@ def test_a_hundred_robots_never_meet_or_swap():
     steps = max(map(len, paths.values()))
     places = [[path[min(step, len(path) - 1)] for path in paths.values()] for step in range(steps + 1)]
     assert len(paths) == 100 and places[0] == starts and places[-1] == goals
-    for before, after in zip(places, places[1:], strict=False):
+    for before, after in pairwise(places):
         assert all(there in around(free, here) for here, there in zip(before, after, strict=True))
         assert not collide(before, after)
     summary = problem.application.summary(x)

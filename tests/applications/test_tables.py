@@ -34,6 +34,11 @@ def column(header, cells, field, fields=VEHICLE_FIELDS, delimiter=";", decimal=N
         ("ENERGY REQUIRED [MWH]", "energy needed", 2000),
         ("Énergie en kWh", "energy needed", 2),
         ("Energiebedarf in kWh", "energy needed", 2),
+        ("Energy (k Wh)", "energy needed", 2),
+        ("energy_k_wh", "energy needed", 2),
+        ("Energy （kilowatt-hours）", "energy needed", 2),
+        ("Energy (W h)", "energy needed", 0.002),
+        ("Power (k W)", "charger power", 2),
         ("kWh", "energy needed", 2),
         ("Pmax (W)", "charger power", 0.002),
         ("P max [kW]", "charger power", 2),
@@ -92,6 +97,7 @@ def test_numbers(cells, values):
         ("Energy (kWh)", "-5", "negative"),
         ("Energy (kWh)", "", "missing"),
         ("Energy", "9632", "which unit"),
+        ("Energy (kWh/100 km)", "5", "is not a unit"),
         ("Energy (MJ)", "5", "'MJ' is not a unit"),
     ],
 )
@@ -167,7 +173,8 @@ def test_any_cell_is_read_or_refused(cell):
 
 
 def test_titles_empty_rows_repeats_and_totals_are_passed_over():
-    text = "sep=;\nVehicle report, March\n;;\n;Vehicle;Energy (kWh)\n;a;1\n\n;Vehicle;Energy (kWh)\n;b;2;\n;Total;3\n"
+    header = ";Vehicle;Energy (kWh)"
+    text = f"sep=;\nVehicle report, March\n;;\n{header}\n;a;1\n\n{header}\n;b;2;\n;Total;3\n"
     table = Table(Path("t.csv"), text, VEHICLE_FIELDS)
     assert (table["name"].cells, table.lines) == (["a", "b"], [5, 8])
 
@@ -185,6 +192,16 @@ def test_titles_empty_rows_repeats_and_totals_are_passed_over():
 def test_faults_of_a_table(text, message):
     with pytest.raises(InputError, match=message):
         Table(Path("t.csv"), text, VEHICLE_FIELDS)["energy needed"]
+
+
+def test_a_row_of_units_counts():
+    table = Table(Path("t.csv"), "Vehicle,Energy\n,Wh\na,500\n", VEHICLE_FIELDS)
+    assert (numbers(table["energy needed"]), table.lines) == ([0.5], [3])
+
+
+@pytest.mark.parametrize("power", ["Power", "Power (kW)", "kW"])
+def test_a_chargers_number_is_not_taken_for_its_power(power):
+    assert Table(Path("t.csv"), f"Charger,{power}\n3,11\n", VEHICLE_FIELDS)["charger power"].cells == ["11"]
 
 
 def test_names_stay_text_and_numbers_stay_numbers():

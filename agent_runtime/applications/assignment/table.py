@@ -75,10 +75,11 @@ def read_assignment(path: Path, text: str, options: TableOptions) -> Problem:
 
 
 def _numbered(column: Column) -> tuple[list[str], Ints]:
-    """The names in the order first met, and each row's number among them."""
-    met: dict[str, int] = {}
-    ids = [met.setdefault(" ".join(cell.split()), len(met)) for cell in column.filled()]
-    return list(met), np.array(ids)
+    """The names in the order first met, and each row's number among them. Letter case makes no difference."""
+    met: dict[str, tuple[int, str]] = {}
+    names = (" ".join(cell.split()) for cell in column.filled())
+    ids = [met.setdefault(name.casefold(), (len(met), name))[0] for name in names]
+    return [name for _, name in met.values()], np.array(ids)
 
 
 def _lists_capacities(text: str) -> bool:
@@ -103,8 +104,8 @@ def _capacities(table: Table, robots: list[str], options: TableOptions) -> Float
     given: dict[str, float] = {}
     for row, value in enumerate(numbers(column, optional=True)):
         name = names[robot[row]]
-        if not np.isnan(value) and given.setdefault(name, value) != value:
-            raise column.error(row, f"'{name}' has the capacity {given[name]:g} above; give it only one")
-    if missing := [name for name in robots if name not in given]:
+        if not np.isnan(value) and given.setdefault(name.casefold(), value) != value:
+            raise column.error(row, f"'{name}' has another capacity above; give it only one")
+    if missing := [name for name in robots if name.casefold() not in given]:
         raise column.error(None, f"there is no capacity for {listed(missing)}; add it")
-    return np.array([given[name] for name in robots])
+    return np.array([given[name.casefold()] for name in robots])

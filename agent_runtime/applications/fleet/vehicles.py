@@ -58,9 +58,9 @@ VEHICLE_FIELDS = (
         "charger power",
         "Power (kW)",
         (
-            "|max|maximum|rated charger|charging|charge|evse |max power|rate|rating|speed|limit| |max",
+            "|max|maximum|rated charger|charging|charge|evse |max power|rate|rating|speed|limit |max",
             "|max|maximum|rated|peak power|p|rate|leistung|ladeleistung|puissance |max|limit",
-            "|max|maximum",
+            "|max|maximum |charger|charging|charge|evse",
         ),
         POWER,
         hints="power",

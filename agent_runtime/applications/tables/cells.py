@@ -16,7 +16,9 @@ NO = {"no", "n", "false", "f", "0", "0.0", "off", "nein", "falsch", "non", "faux
 MARKS = {"point": ".", "comma": ","}
 LARGEST = 1e15
 
-_TIDY = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY = str.maketrans(
+    {"．": ".", "，": ",", "−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+)
 _CELL = re.compile(
     r"'?(?P<sign>[-+]?)(?P<before>[^\d.,+-]*)(?P<late_sign>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?(?P<after>\D*)"
@@ -51,7 +53,7 @@ def numbers_and_units(
             if not optional:
                 raise column.error(row, "the number is missing; fill it in, or remove the row")
             continue
-        readings, unit = _readings(cell)
+        readings, unit = _readings(cell.removesuffix(column.header.remark) if not quantity else cell)
         if len(set(readings.values())) > 1 or (readings and column.table.decimal):
             mark = mark or _decimal_mark(column, row)
             readings = {mark: readings[mark]} if mark in readings else {}

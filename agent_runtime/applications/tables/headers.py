@@ -1,6 +1,7 @@
 """Which column holds what, from its header."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +26,7 @@ _FILLERS = {
     "planned",
     "expected",
 }
+_QUALIFIERS = {"net", "gross", "incl", "excl", "vat", "ac", "dc", "max", "usable"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ class Header:
     def parse(cls, text: str) -> "Header":
         """A unit may be in brackets, or among the other words."""
         words, unit, remarks = [], [], []
-        outside = words_of(_BRACKETS.sub(" ", text[:200]))
+        plain = unicodedata.normalize("NFKC", text[:200])
+        outside = words_of(_BRACKETS.sub(" ", plain))
         for i, word in enumerate(outside):
             # A single letter is a unit only where it cannot be a symbol, as in "P max".
             placed = len(word) > 1 or outside[i + 1 : i + 2] == ["per"] or (word == "w" and i > 0)
@@ -48,9 +51,10 @@ class Header:
                 unit.append(word)
             elif word not in _FILLERS:
                 words.append(word)
-        for inside in _BRACKETS.findall(text[:200]):
+        for inside in _BRACKETS.findall(plain):
             inner = words_of(inside)
-            if any(word in UNIT_WORDS - {"per"} for word in inner):
+            # Any other word might change the unit, as in "kWh/100 km".
+            if set(inner) & (UNIT_WORDS - {"per"}) and set(inner) <= UNIT_WORDS | _FILLERS | _QUALIFIERS:
                 unit += [word for word in inner if word in UNIT_WORDS]
             else:
                 remarks.append(inside)
@@ -80,13 +84,13 @@ class Field:
         return ranks
 
     def rank(self, header: Header) -> tuple[bool, int] | None:
-        """Whether the match is a mere hint, and its rank; None for no match."""
+        """Whether the match is a mere hint, and its rank, better with a unit; None for no match."""
         if self.quantity and not self.quantity.admits(header.unit):
             return None
         if header.words or (self.quantity and header.unit):
             rank = self._ranks.get("".join(header.words))
             if rank is not None:
-                return False, rank
+                return False, rank + (len(self.synonyms) if self.quantity and not header.unit else 0)
         return (True, 0) if set(self.hints.split()).intersection(header.words) else None
 
 

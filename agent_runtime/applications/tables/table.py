@@ -2,14 +2,17 @@
 
 import csv
 import io
+import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise, zip_longest
 from pathlib import Path
 from typing import Any
 
 from agent_runtime.applications.tables.headers import Field, Header, match
+from agent_runtime.applications.tables.units import UNIT_WORDS, words_of
 from agent_runtime.formats.text import extension, read_pieces
 from agent_runtime.model.errors import InputError, InputWarning
 from agent_runtime.model.names import listed
@@ -17,6 +20,7 @@ from agent_runtime.model.names import listed
 DELIMITERS = ",;\t|"
 HEAD_LETTERS, HEAD_ROWS, MOST_COLUMNS = 50_000, 50, 500  # where a header is looked for
 MOST_BREAKS = 20  # of lines within one cell
+_UNIT_ROW_WORDS = UNIT_WORDS | {"s", "min", "h", "kg", "yyyy", "mm", "dd", "hh", "ss", "utc"}
 TOTALS = {"total", "totals", "sum", "summe", "gesamt", "grand total", "average"}
 
 
@@ -47,21 +51,24 @@ class Layout:
 
     delimiter: str
     header_row: int
+    units_below: bool
     headers: list[Header]
     columns: dict[str, list[int]]
 
 
 def find_layout(text: str, fields: Sequence[Field]) -> Layout:
     """The delimiter and the row that match the most fields."""
-    best = Layout(",", 0, [], {})
+    best = Layout(",", 0, False, [], {})
     for delimiter in DELIMITERS:
         try:
-            for number, cells in enumerate(islice(_reader(text[:HEAD_LETTERS], delimiter), HEAD_ROWS)):
+            rows = list(islice(_reader(text[:HEAD_LETTERS], delimiter), HEAD_ROWS))
+            for number, (cells, below) in enumerate(pairwise([*rows, []])):
                 if len(best.columns) < len(cells) <= MOST_COLUMNS:
-                    headers = [Header.parse(cell) for cell in cells]
+                    units = below if _is_units(below) else []
+                    headers = [_with_unit(*pair) for pair in zip_longest(cells, units, fillvalue="")]
                     columns = match(headers, fields)
                     if len(columns) > len(best.columns):
-                        best = Layout(delimiter, number, headers, columns)
+                        best = Layout(delimiter, number, bool(units), headers, columns)
         except csv.Error:
             continue
     return best
@@ -119,10 +126,12 @@ class Table:
         reader = _reader(text + "\n" * MOST_BREAKS, self.layout.delimiter)  # so that an open quote shows
         header = [cell.strip() for cell in next(islice(reader, self.layout.header_row, None))]
         width = max(i for i, cell in enumerate(header) if cell) + 1
+        if self.layout.units_below:
+            next(reader)
         line = reader.line_num + 1
         try:
             for row in reader:
-                cells = [cell.strip() for cell in row]
+                cells = [unicodedata.normalize("NFC", cell).strip() for cell in row]
                 if any(cell.count("\n") >= MOST_BREAKS for cell in row):
                     raise csv.Error("a quotation mark is not closed")
                 if _is_data(cells, width) and cells != header:
@@ -141,11 +150,23 @@ def _reader(text: str, delimiter: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
+def _is_units(cells: list[str]) -> bool:
+    """Whether a row holds units and nothing else."""
+    return any(cells) and all(_UNIT_ROW_WORDS.issuperset(words_of(cell[:40])) for cell in cells)
+
+
+def _with_unit(cell: str, unit: str) -> Header:
+    header, unit = Header.parse(cell), unit.strip("()[]-– ")
+    return Header.parse(f"{cell} ({unit})") if unit and not (header.unit or header.remark) else header
+
+
 def _is_data(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
-    if not filled or (filled[0].startswith("#") and len(cells) < width):
+    if not filled or (filled[0].startswith(("#", "```")) and len(cells) < width):
         return False
-    return not (filled[0].casefold().rstrip(":") in TOTALS and len(filled) < width)
+    if filled[0].casefold().rstrip(":") not in TOTALS:
+        return True
+    return len(filled) >= width and any(re.search(r"[a-zA-Z:]", cell) for cell in filled[1:])
 
 
 def table_beside(path: Path, fits: Callable[[str], bool], what: str, option: str) -> Path:

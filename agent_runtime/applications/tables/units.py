@@ -10,7 +10,8 @@ CENTS = {"ct", "cent", "cents", "c", "p", "pence", "rp", "ore", "øre"}
 _SIGNS = str.maketrans(
     {"€": " eur ", "$": " dollar ", "£": " gbp ", "¢": " ct ", "%": " percent ", "/": " per "}
 )
-_SPELLINGS = {"euro": "eur", "euros": "eur", "pct": "percent", "watts": "w", "watt": "w"}
+_SPACED_UNIT = re.compile(r"(?i)\b(?:([km])(?:ilo|ega)?[ -]*)?w(?:atts?)?(?:[ ·*-]*(h)(?:ours?)?)?\b")
+_SPELLINGS = {"euro": "eur", "euros": "eur", "pct": "percent"}
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,9 @@ UNIT_WORDS = _MONEY | {*ENERGY.factors, *POWER.factors, "percent"}
 
 def words_of(text: str) -> list[str]:
     """Lower case and without accents: "kWhNeeded" gives kwh, needed and "€/MWh" gives eur, per, mwh."""
-    letters = unicodedata.normalize("NFKD", text.translate(_SIGNS))
+    letters = unicodedata.normalize("NFKD", text).translate(_SIGNS)
     letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
     letters = re.sub(r"(?:[kKM]W[hH]?|Wh|kVA|SoC)(?![a-z])", lambda unit: f" {unit[0].lower()} ", letters)
     letters = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", letters)
+    letters = _SPACED_UNIT.sub(r"\1w\2", letters.replace("_", " "))
     return [_SPELLINGS.get(word, word) for word in re.findall(r"[^\W_]+", letters.casefold())]

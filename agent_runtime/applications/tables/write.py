@@ -20,10 +20,10 @@ def csv_text(columns: Mapping[str, Any]) -> str:
 def _cells(column: Any) -> list[str]:
     if isinstance(column, np.ndarray):
         return [f"{value:.12g}" for value in (column.round(9) + 0).tolist()]
-    safe = {text: _as_text(text) for text in set(column)}
+    safe = {text: as_text(text) for text in set(column)}
     return [safe[text] for text in column]
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """A spreadsheet would run a cell that starts like a formula; an apostrophe in front keeps it text."""
     return "'" + text if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text

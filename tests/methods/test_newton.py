@@ -201,7 +201,7 @@ def test_partial_passes_prove_nothing_and_halve_the_time():
             partial.append(min(harness.barrier.ticks) < directive.ticks)
             seconds.append(max(harness.barrier.seconds) * (directive.kind == "price"))
 
-        harness.run(on_barrier=watch, on_recover=lambda: harness.steering.error < 2.5e-4 * bound_of(harness))
+        harness.run(on_barrier=watch, on_recover=lambda: harness.steering.trace["error"] < 2.5e-4)
         return sum(seconds), sum(partial), bound_of(harness)
 
     waiting, none, bound = pricing_seconds(Settings(synchronous=True), straggler)
@@ -218,7 +218,7 @@ def test_a_synchronous_run_ignores_the_clock():
     assert np.array_equal(even.steering.prices, uneven.steering.prices)
 
 
-@pytest.mark.parametrize("epochs", [0, 1, 2, 7, 20, 35])
+@pytest.mark.parametrize("epochs", [0, 1, 2, 7, 13, 20])
 def test_it_restarts_with_a_fresh_agent(epochs):
     problem, value = knapsacks(5)
     harness = Harness(problem, TIGHT, primal=3, dual=2)

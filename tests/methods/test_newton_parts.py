@@ -38,7 +38,7 @@ def test_the_newton_step_is_the_models_maximum(seed, as_sparse):
     factor = rng.normal(size=(rng.integers(1, 20), 12))
     matrix = factor.T @ factor + 0.01 * np.eye(12)
     limits = Limits(np.tile([-np.inf, -1, 0, -1], 3), np.tile([1, np.inf, 0, 1], 3))
-    start, slope = limits.allowed(rng.normal(size=12)), rng.normal(0, 3, 12)
+    start, slope = rng.uniform(np.tile([0, -1, -1, -1], 3), np.tile([1, 0, 1, 1], 3)), rng.normal(0, 3, 12)
     prices, gain = maximise_model(sparse.csr_array(matrix) if as_sparse else matrix, slope, start, limits)
 
     def model(at):

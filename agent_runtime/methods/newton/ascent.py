@@ -5,17 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent_runtime.methods.newton.limits import Limits
+from agent_runtime.methods.newton.regularisers import Regularisers
+from agent_runtime.methods.newton.scales import Scales
 from agent_runtime.methods.protocol import Barrier, Directive, DualStep, Stepped, Steps
 from agent_runtime.model.arrays import Floats
 
 MOST_STEPS = 8
 ENOUGH = 1e-2  # the steps have converged when the gain in sight is this share of the gain made
-LADDER = (1.0, 0.4, 0.12)  # the step lengths that one epoch tries
-RGROW = 3.0
-RKEEP = 2.0
-RMEAN = 0.3
-R0 = 3.0
-RROUND = 2.0
+ROUNDING = 1e-13  # of the objective's size: a line search cannot see a smaller gain
+LENGTHS = ((1.0, 0.3), (0.1, 0.03, 0.008), (2e-3, 3e-4, 3e-5))  # each epoch's, until one of them gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +26,25 @@ class Point:
     usage: Floats
 
 
-@dataclass(eq=False)
 class Ascent:
-    """The regularised dual function of one round."""
+    """Climbs the regularised dual function.
 
-    limits: Limits
-    unit: Floats
-    centre: Floats
-    stiffness: Floats  # δ for each row
-    alpha: float
-    radius: float
+    A row on which no block is mixed has no curvature, so its price would overshoot and cut short the step
+    of all the others. Each row is therefore damped in proportion to its residual, which keeps its price
+    within about `radius` and vanishes at the maximum.
+    """
+
+    def __init__(self, limits: Limits, scales: Scales) -> None:
+        self.limits = limits
+        self.scales = scales
+        self.radius = scales.cost  # a price times its row's unit
+
+    def aim(self, centre: Floats, regularisers: Regularisers) -> None:
+        """Set the function for the next round."""
+        self.centre = centre
+        self.alpha = regularisers.alpha
+        self.stiffness = regularisers.delta * self.scales.metric
+        self.radius = max(2 * self.radius, 3 * self.alpha)
 
     def point(self, barrier: Barrier, entry: int, prices: Floats) -> Point:
         usage = np.sum([part.usages[entry].rows for part in barrier.contributions], axis=0)
@@ -48,44 +55,49 @@ class Ascent:
 
     def visit(self, prices: Floats) -> Steps[Point]:
         """One epoch that answers just these prices."""
-        return (yield from self._search(prices, np.zeros(len(prices)), np.ones(1)))[0]
+        return (yield from self._best_along(prices, np.zeros(len(prices)), (1.0,)))
 
-    def climb(self, point: Point, negligible: float) -> Steps[tuple[Floats, bool]]:
+    def climb(self, point: Point, size: float) -> Steps[tuple[Floats, bool]]:
         """From a point of the last barrier. Returns the prices reached, and whether they converged."""
         start = point.value
-        self.radius = max(self.radius * RROUND, R0 * self.alpha)
-        for number in range(MOST_STEPS + 1):
-            step, gain = yield from self._newton_step(point)
-            stride = float(np.abs(step * self.unit).max())
-            if gain <= negligible or (gain <= ENOUGH * (point.value - start) and stride < 0.5 * self.radius):
+        for steps_left in range(MOST_STEPS, -1, -1):
+            prices, gain = yield from self._newton_step(point)
+            step = prices - point.prices
+            stride = float(np.abs(step * self.scales.unit).max())
+            if gain <= ROUNDING * size:  # yet the step still mends the residuals
+                return prices, True
+            if gain <= ENOUGH * (point.value - start) and stride < 0.5 * self.radius:
                 return point.prices, True
-            if number == MOST_STEPS:
+            better = (yield from self._search(point, step, stride)) if steps_left else None
+            if better is None:
                 break
-            lengths = np.array(LADDER)
-            for _ in range(4):
-                trials = yield from self._search(point.prices, step, lengths)
-                best = max(trials, key=lambda trial: trial.value)
-                if best.value > point.value:
-                    break
-                lengths = lengths * LADDER[-1] / 4
-            else:
-                break
-            point, length = best, lengths[best.entry]
-            self.radius = (
-                max(self.radius, RGROW * stride) if length == 1 else RKEEP * length * min(stride, self.radius)
-            )
+            point = better
         return point.prices, False
 
     def _newton_step(self, point: Point) -> Steps[tuple[Floats, float]]:
+        unit = self.scales.unit
         pull = self.stiffness * (point.prices - self.centre)
-        pressure = np.abs(self.limits.residual(point.usage - pull, point.prices)) / self.unit
+        pressure = np.abs(self.limits.residual(point.usage - pull, point.prices)) / unit
         usual = pressure.sum() / max(np.count_nonzero(pressure), 1)
-        damping = np.maximum(pressure, RMEAN * usual) * self.unit**2 / self.radius
+        damping = np.maximum(pressure, 0.3 * usual) * unit**2 / self.radius
         data = {"pull": pull, "stiffness": self.stiffness + damping}
         stepped: Stepped = yield DualStep(point.prices, point.entry, data)
-        return stepped.prices - point.prices, stepped.data[0]["gain"]
+        return stepped.prices, stepped.data[0]["gain"]
 
-    def _search(self, prices: Floats, step: Floats, lengths: Floats) -> Steps[list[Point]]:
-        data = {"step": step, "lengths": lengths, "alpha": self.alpha}
+    def _search(self, point: Point, step: Floats, stride: float) -> Steps[Point | None]:
+        """A better point along the step. The radius follows the length that it took."""
+        for lengths in LENGTHS:
+            best = yield from self._best_along(point.prices, step, lengths)
+            if best.value > point.value:
+                length = lengths[best.entry]
+                grown, shrunk = max(self.radius, 3 * stride), 2 * length * min(stride, self.radius)
+                self.radius = grown if length == 1 else shrunk
+                return best
+        self.radius = min(stride, self.radius) / 1000
+        return None
+
+    def _best_along(self, prices: Floats, step: Floats, lengths: tuple[float, ...]) -> Steps[Point]:
+        data = {"step": step, "lengths": np.array(lengths), "alpha": self.alpha}
         barrier = yield Directive("respond", prices, data=data)
-        return [self.point(barrier, entry, prices + length * step) for entry, length in enumerate(lengths)]
+        points = [self.point(barrier, entry, prices + length * step) for entry, length in enumerate(lengths)]
+        return max(points, key=lambda point: point.value)

@@ -4,7 +4,7 @@ import numpy as np
 
 from agent_runtime.methods.newton.plain import PlainColumns
 from agent_runtime.methods.newton.pools import Pools
-from agent_runtime.model.arrays import Floats, Ints, spans, starts_of
+from agent_runtime.model.arrays import Floats, spans, starts_of
 from agent_runtime.model.iterate import Iterate
 
 NEAR_BEST_PLANS = 6000  # the most unused plans that one agent hands over
@@ -25,7 +25,7 @@ def iterate_of(pools: Pools, plain: PlainColumns, prices: Floats) -> Iterate:
     """The centre, with margins and near-best plans judged at `prices`."""
     blocks, owner = pools.blocks, pools.owner
     regret = pools.regret(pools.reduced(prices))
-    heaviest = _first_least(pools, -pools.centre)
+    heaviest = pools.first_least(-pools.centre)
     others = np.ones(len(pools), dtype=bool)
     others[heaviest] = False
     unused = np.flatnonzero(others & (pools.centre == 0))
@@ -43,16 +43,10 @@ def iterate_of(pools: Pools, plain: PlainColumns, prices: Floats) -> Iterate:
     for places, values in pools.store.read(pools.serial[listed]):
         plan_values[spans(starts[places], sizes[places])] = values
 
-    regret[_first_least(pools, regret)] = np.inf
+    regret[pools.first_least(regret)] = np.inf
     margin = pools.least(regret)
     # The cheapest change to a plain column: one step of an integer, or the whole range.
     step = np.where(blocks.integer[plain.columns], 1.0, plain.reach)
     free = plain.lower < plain.upper
     np.minimum.at(margin, blocks.block_of[plain.columns[free]], (np.abs(plain.reduced(prices)) * step)[free])
     return Iterate(x, margin, blocks.ids[owner[listed]], pools.centre[listed], plan_values)
-
-
-def _first_least(pools: Pools, values: Floats) -> Ints:
-    """For each block with a pool, its first plan of least value."""
-    ties = np.flatnonzero(pools.regret(values) == 0)
-    return ties[np.unique(pools.owner[ties], return_index=True)[1]]

@@ -25,7 +25,3 @@ class Limits:
     def residual(self, usage: Floats, prices: Floats) -> Floats:
         """How far each row's usage is above the limit that its price presses on, or else outside both."""
         return usage - np.where(prices == 0, np.clip(usage, self.lower, self.upper), self.pressed(prices))
-
-    def allowed(self, prices: Floats) -> Floats:
-        """The nearest prices that press on no infinite limit."""
-        return np.where(np.isfinite(self.pressed(prices)), prices, 0.0)

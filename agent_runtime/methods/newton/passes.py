@@ -27,6 +27,7 @@ class Pass:
     priced: float  # the share of its blocks that the slowest agent priced
     iterate_value: float
     usage: Floats  # the iterate's
+    residual: Floats
     mixed: int
     plans: int
 
@@ -49,6 +50,7 @@ class Pass:
             priced=min(part["priced"] for part in figures),
             iterate_value=total("cost") + float(prices @ usage) - worth,
             usage=usage,
+            residual=limits.residual(usage, prices),
             mixed=int(total("mixed")),
             plans=int(total("plans")),
         )
@@ -66,6 +68,10 @@ class Pace:
         self.pass_seconds = np.zeros(1)  # what a complete pass takes each agent
         self.spent = 0.0  # on all passes so far
         self.partial_passes = 0  # since the last complete one
+
+    @property
+    def slowest(self) -> float:
+        return float(self.pass_seconds.max())
 
     def record(self, barrier: Barrier, found: Pass) -> None:
         self.partial_passes = 0 if found.complete else self.partial_passes + 1

@@ -91,11 +91,20 @@ class Pools:
         """How much dearer each plan is than its block's best."""
         return reduced - self.least(reduced)[self.owner]
 
+    def first_least(self, values: Floats) -> Ints:
+        """For each block with a pool, its first plan of least value."""
+        ties = np.flatnonzero(self.regret(values) == 0)
+        return ties[np.unique(self.owner[ties], return_index=True)[1]]
+
     def mixed(self) -> int:
         return int(np.count_nonzero(np.bincount(self.owner[self.centre > 0]) > 1))
 
     def recentre(self, prices: Floats, alpha: float) -> None:
         self.centre = self._minimiser(self.reduced(prices), alpha)
+
+    def choose_cheapest(self) -> None:
+        self.centre = np.zeros(len(self))
+        self.centre[self.first_least(self.cost)] = 1.0
 
     def respond(self, reduced: Floats, alpha: float) -> Response:
         weights = self._minimiser(reduced, alpha)

@@ -39,7 +39,7 @@ class NewtonPrimal(PrimalWork):
         self.next_block = 0  # the place in `pools.pooled` at which the next slice starts
         self._answer = Contribution()
         # Of the pricing epoch under way:
-        self._figures: Data = {}
+        self._expected = 0.0
         self._cost: Floats = np.zeros(0)
         self._least: Floats = np.zeros(0)
         self._bounds: Floats = np.zeros(0)  # each block's, or NaN while it has not been priced
@@ -101,7 +101,7 @@ class NewtonPrimal(PrimalWork):
         # A plan that is good at the prices' centre stays, or a refused step would forget the way back.
         at_centre = pools.regret(pools.reduced(data["centre"]))
         pools.prune(np.minimum(reduced - self._least[pools.owner], at_centre))
-        self._figures = {"expected": float(self._least[pools.pooled].sum())}
+        self._expected = float(self._least[pools.pooled].sum())
         self._cost = self._oracle_cost(prices, self.blocks.cost)
         self._bounds = np.full(len(self.blocks), np.nan)
 
@@ -154,6 +154,8 @@ class NewtonPrimal(PrimalWork):
 
     def _close_pass(self, data: Data) -> Contribution:
         pools, plain, prices = self.pools, self.plain, self.prices
+        if not len(prices):  # with no coupling rows there are no Newton steps to move the weights
+            pools.choose_cheapest()
         reduced = {part: part.reduced(prices) for part in (pools, plain)}
         answer = self._respond([([reduced[part] for part in self.parts], alpha) for alpha in data["alphas"]])
         least, bounds = self._least[pools.pooled], self._bounds[pools.pooled]
@@ -161,7 +163,7 @@ class NewtonPrimal(PrimalWork):
         plain_least = plain.least(reduced[plain])
         at_centre = pools.least(pools.reduced(data["centre"]))[pools.pooled].sum()
         figures = {
-            "expected": self._figures["expected"] + plain_least,
+            "expected": self._expected + plain_least,
             "value": float(least.sum()) + plain_least,
             "centre_value": float(at_centre) + plain.least(plain.reduced(data["centre"])),
             "bound": -np.inf if unpriced.any() else float(bounds.sum()) + plain.bound(reduced[plain], prices),

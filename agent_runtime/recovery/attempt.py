@@ -62,7 +62,8 @@ class Attempt:
         self.final = final
         self.repeatable = repeatable
         self.deadline = deadline
-        self.fault: str | None = None  # of the last point that failed verification
+        self.fault: str | None = None  # why the last point failed
+        self.stalled: Callable[[], bool] = lambda: False  # a stage's own reason to end the attempt
         self._slowdown = 1.0  # of this process's threads, by whatever else the machine runs
         self._cancelled = False
         self._closed = False
@@ -75,7 +76,7 @@ class Attempt:
 
     @property
     def over(self) -> bool:
-        return self._cancelled or self.incumbent.solved or not self.seconds_left
+        return self._cancelled or self.incumbent.solved or not self.seconds_left or self.stalled()
 
     def meets_gap(self, value: float) -> bool:
         """Whether a solution of this value would end the run."""
@@ -87,7 +88,8 @@ class Attempt:
         if self._closed or self.incumbent.solved:
             return False
         verdict = self.incumbent.offer(x, found_by)
-        self.fault = verdict.fault or self.fault
+        if verdict.fault:
+            self.fault = f"a point failed because {verdict.fault}"
         return verdict.feasible
 
     def prove(self, bound: float) -> None:

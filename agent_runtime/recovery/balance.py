@@ -1,8 +1,8 @@
 """Round most of the mixed blocks at random, while the others make up for the error.
 
 Each round settles half of what is still mixed, by its weights, and then tilts the weights of the rest until
-the coupling rows are back where they were. So the error that is left for the core is that of the last and
-smallest round, and all rounds together cost about two passes.
+the coupling rows are back where they were, or within their limits if the iterate broke them. So the error
+that is left for the core is that of the last and smallest round, and all rounds together cost a few passes.
 """
 
 from dataclasses import dataclass
@@ -45,8 +45,9 @@ def round_outside(whole: Decomposition, iterate: Iterate, inside: Bools, rng: np
     if len(loose) or len(listed):
         choices = _choices(blocks, iterate, listed, loose)
         usage = sparse.csr_array((blocks.usage @ choices.changes.T).T)
+        used = blocks.usage @ iterate.point(blocks)
         x[loose] = np.floor(x[loose])
-        x += choices.changes.T @ _settle(choices, usage, rng)
+        x += choices.changes.T @ _settle(choices, usage, np.clip(used, whole.lower, whole.upper) - used, rng)
     return x
 
 
@@ -74,12 +75,16 @@ def _choices(blocks: BlockSet, iterate: Iterate, listed: Ints, loose: Ints) -> _
     )
 
 
-def _settle(choices: _Choices, usage: sparse.csr_array, rng: np.random.Generator) -> Floats:
-    """1 for each choice that is taken, with a total usage close to that of the weights."""
+def _settle(
+    choices: _Choices, usage: sparse.csr_array, correction: Floats, rng: np.random.Generator
+) -> Floats:
+    """1 for each choice that is taken, with a total usage close to that of the weights plus `correction`."""
     taken = np.zeros(len(choices.unit))
     left, unit, weight = np.arange(len(taken)), choices.unit, choices.weight
-    wanted = usage.T @ weight
+    wanted = usage.T @ weight + correction
     while len(left):
+        for _ in range(TILTS):
+            weight = _tilted(unit, weight, usage, wanted - usage.T @ weight)
         now = (rng.random(unit[-1] + 1) < 0.5)[unit]
         drawn = np.flatnonzero(now & _draw(unit, weight, rng))
         taken[left[drawn]] = 1.0
@@ -87,8 +92,6 @@ def _settle(choices: _Choices, usage: sparse.csr_array, rng: np.random.Generator
         later = np.flatnonzero(~now)
         left, usage, weight = left[later], usage[later], weight[later]
         unit = np.unique(unit[later], return_inverse=True)[1]
-        for _ in range(TILTS if len(left) else 0):
-            weight = _tilted(unit, weight, usage, wanted - usage.T @ weight)
     return taken
 
 

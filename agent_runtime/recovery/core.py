@@ -16,6 +16,8 @@ from agent_runtime.recovery.attempt import Attempt
 from agent_runtime.recovery.balance import NEGLIGIBLE, round_outside
 from agent_runtime.recovery.pool import Pool
 
+CORE_BLOCKS, CORE_BLOCKS_A_ROW = 2000, 10
+
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
@@ -26,6 +28,11 @@ class Relaxed:
 
     def weights_in(self, pool: Pool) -> Floats:
         return np.pad(self.weights, (0, len(pool) - len(self.weights)))
+
+
+def first_size(rows: int) -> int:
+    """The blocks in the first core."""
+    return max(CORE_BLOCKS, CORE_BLOCKS_A_ROW * rows)
 
 
 class Core:
@@ -77,6 +84,13 @@ class Core:
         """The coupling rows that `x` breaks."""
         whole = self.attempt.decomposition
         return excess(self.blocks.usage @ x + self._used, whole.lower, whole.upper) > TOLERANCE
+
+    def holds(self, x: Floats) -> bool:
+        """Whether `x` meets the rows once its integers are exact. Only `offer` verifies."""
+        blocks = self.blocks
+        x = np.where(blocks.integer, x.round(), x)
+        local = excess(blocks.local @ x, blocks.row_lower, blocks.row_upper)
+        return not (self.broken(x).any() or np.any(local > TOLERANCE))
 
     def rounded(self) -> Floats:
         """The relaxed point with each block at its heaviest plan."""

@@ -9,7 +9,7 @@ from scipy import sparse
 from agent_runtime.model.arrays import Floats
 from agent_runtime.oracles.highs_model import Status
 from agent_runtime.recovery import milp
-from agent_runtime.recovery.core import Core, Relaxed
+from agent_runtime.recovery.core import Core, Relaxed, first_size, plain_regrets
 from agent_runtime.recovery.restriction import over_plans
 from agent_runtime.recovery.scout import Scout
 
@@ -72,8 +72,11 @@ def cross_over(core: Core) -> tuple[float, Floats]:
     rank = np.where(weights > 0, -1.0, pool.regrets(core.prices))
     rank[current] = np.inf
     others = np.argsort(rank, kind="stable")[: min(len(pool) - len(current), PLANS + np.sum(rank < 0))]
+    x = core.relaxed.x.copy()
+    rank = np.where((blocks.lower < x) & (x < blocks.upper), -1.0, plain_regrets(blocks, core.prices))
     plain = np.flatnonzero(blocks.plain)
-    model = over_plans(core, pool.point(current, core.relaxed.x), current, others, plain).model
+    plain = plain[np.argsort(rank[plain], kind="stable")[: first_size(count) + np.sum(rank[plain] < 0)]]
+    model = over_plans(core, pool.point(current, x), current, others, plain).model
 
     # Breaking a row is allowed at a high price, so that a poor pool still gives a point, and better prices.
     breach = sparse.eye_array(model.matrix.shape[0], count)
@@ -89,7 +92,7 @@ def cross_over(core: Core) -> tuple[float, Floats]:
     if values is None or highs.getModelStatus() != Status.kOptimal:
         return math.inf, core.prices
 
-    weights, x = np.zeros(len(pool)), core.relaxed.x.copy()
+    weights = np.zeros(len(pool))
     weights[others] = values[: len(others)]
     weights[current] = 1.0 - np.bincount(pool.block, weights, len(blocks))
     x[plain] = values[len(others) : len(model.cost)]

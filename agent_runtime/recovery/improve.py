@@ -117,7 +117,7 @@ class Improver:
         def report(x: Floats) -> bool:
             if self.attempt.repeatable:
                 turn.points.append(x)
-                return not core.broken(np.where(core.blocks.integer, x.round(), x)).any()
+                return core.holds(x)
             return self._offer(turn, x)
 
         return spawn(lambda: job(report))

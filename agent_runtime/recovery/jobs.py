@@ -64,6 +64,7 @@ class SwapSearch(Search):
         self.turns += 1
         # Until there is a solution, more plans help sooner than more steps.
         patience = REPAIR_STEPS if core.best is None else min(200 + 100 * self.turns, 2000)
+        patience = min(patience, 20 + len(swaps.unit))
 
         def job(report: Report) -> None:
             found = swaps.search(patience, 2000 + 3 * patience + 4 * int(core.broken(x).sum()))
@@ -79,7 +80,7 @@ class MilpSearch(Search):
     def __init__(self, core: Core, neighbourhood: Neighbourhood) -> None:
         self.core = core
         self.neighbourhood = neighbourhood
-        self.size = 100.0 + 4 * min(len(core.lower), 100)
+        self.size = 100.0 if core.smooth else 100.0 + 4 * min(len(core.lower), 100)
         self.widest = 0
 
     def prepare(self, rng: np.random.Generator) -> Job:
@@ -107,7 +108,7 @@ class MilpSearch(Search):
                 mip_abs_gap=0.02 * (before - bound) if math.isfinite(before - bound) else 1e-6,
                 mip_allow_restart=False,
                 mip_pscost_minreliable=0,
-                mip_heuristic_run_feasibility_jump=first,
+                mip_heuristic_run_feasibility_jump=first and not core.smooth,
                 random_seed=seed,
             )
             values = milp.run(attempt, highs, found, seconds * (3 if first else 1))
@@ -120,8 +121,10 @@ class MilpSearch(Search):
     def _resize(self, highs: highspy.Highs, model: Milp, gained: bool) -> None:
         status, info = highs.getModelStatus(), highs.getInfo()
         settled = status in (Status.kOptimal, Status.kInfeasible)
-        if not settled:
-            factor = 0.7 if self.core.best is not None else 1.5
+        if self.core.best is None and not gained:
+            factor = 3.0 if settled else 1.5
+        elif not settled:
+            factor = 0.7
         elif gained:
             factor = 1.1
         else:

@@ -36,6 +36,7 @@ class Milp:
 
     def load(self, start: Floats | None = None, **options: Option) -> highspy.Highs:
         integer = self.integer if self.integer.any() else None
+        options = {"large_matrix_value": math.inf, **options}  # a plan far along a ray has a huge usage
         highs = highs_model.load(
             self.cost, self.lower, self.upper, self.matrix, self.row_lower, self.row_upper, integer, **options
         )

@@ -145,7 +145,10 @@ def _completed(
     if core.smooth:
         order = _block_order(core, likeliest, rng)
         widths = np.cumsum(segment_sums(~blocks.integer, blocks.column_start)[order])
-        loose[order if core.best is None else order[widths <= CONTINUOUS_SHARE * size]] = True
+        loose[order[widths <= CONTINUOUS_SHARE * size]] = True
+        if core.best is None:
+            weights = core.relaxed.weights
+            loose |= np.bincount(core.pool.block[: len(weights)], weights > NEGLIGIBLE) > 1
     free = free | (loose[blocks.block_of] & ~blocks.integer & ~blocks.plain)
     free[_ranked_plain(core, x, rng)[:size]] = True
     return over_columns(core, x, free)

@@ -10,14 +10,15 @@ from agent_runtime.model.arrays import Floats
 from agent_runtime.model.decomposition import Decomposition
 from agent_runtime.model.incumbent import Incumbent
 from agent_runtime.model.iterate import Iterate
+from agent_runtime.model.names import listed
 from agent_runtime.model.settings import Settings
+from agent_runtime.model.verify import TOLERANCE, excess
 from agent_runtime.recovery.attempt import Attempt, spawn
-from agent_runtime.recovery.core import Core
+from agent_runtime.recovery.core import Core, first_size
 from agent_runtime.recovery.crossover import to_vertex
 from agent_runtime.recovery.improve import Improver
 from agent_runtime.recovery.whole import WholeModel
 
-CORE_BLOCKS, CORE_BLOCKS_A_ROW = 2000, 10
 WIDENING = 4
 LARGEST_CORE = 40_000  # of a model that already has a solution
 SMALL_NONZEROS = 100_000  # up to here, HiGHS may well settle the whole model quickly
@@ -82,7 +83,7 @@ class Recovery:
 
 
 def _advice(attempt: Attempt, stopped: bool) -> str:
-    fault = f" (in the last point tried, {attempt.fault})" if attempt.fault else ""
+    fault = f" ({attempt.fault})" if attempt.fault else ""
     if stopped:
         return f"the run was stopped before a solution was found{fault}"
     if not attempt.seconds_left:
@@ -96,16 +97,26 @@ def _advice(attempt: Attempt, stopped: bool) -> str:
 def _recover(attempt: Attempt, iterate: Iterate | None, prices: Floats) -> None:
     improver = None
     if iterate is not None:
-        attempt.offer(iterate.x, "rounding")
+        _offer_rounding(attempt, iterate.x)
         improver = _search_cores(attempt, iterate, prices)
     if attempt.final and not attempt.over:
         _last_resort(attempt, improver)
 
 
+def _offer_rounding(attempt: Attempt, x: Floats) -> None:
+    """Each block at its heaviest plan. That mostly breaks a coupling row, which is cheap to see first."""
+    whole = attempt.decomposition
+    broken = np.flatnonzero(excess(whole.blocks.usage @ x, whole.lower, whole.upper) > TOLERANCE)
+    if len(broken):
+        attempt.fault = f"rounding broke coupling row {listed([whole.row_name(row) for row in broken])}"
+    else:
+        attempt.offer(x, "rounding")
+
+
 def _search_cores(attempt: Attempt, iterate: Iterate, prices: Floats) -> Improver | None:
     """Work on ever wider cores. Returns the searches of the last."""
     whole, improver = attempt.decomposition, None
-    size = max(CORE_BLOCKS, CORE_BLOCKS_A_ROW * len(whole.lower))
+    size = first_size(len(whole.lower))
     small = whole.problem.A.nnz <= SMALL_NONZEROS
     while not attempt.over:
         core = Core(attempt, iterate, prices, size)

@@ -39,7 +39,7 @@ class WholeModel:
             problem.integrality,
             self.whole.offset,
         )
-        self._gap, self._since = math.inf, 0.0
+        self._gap, self._since, self._nodes = math.inf, 0.0, 0
         self._known = math.inf  # the value of the best solution that HiGHS was given or has found
 
     def solve(self) -> None:
@@ -47,6 +47,8 @@ class WholeModel:
         self.incumbent.whole_model = True
         status = self._run({})
         if status in (Status.kTimeLimit, Status.kInterrupt) or self.attempt.over:
+            return
+        if status == Status.kOptimal and self._close(self.incumbent.bound, 1e-6):
             return
         if status != Status.kOptimal:
             check_unbounded(self.attempt, self.model)
@@ -60,7 +62,8 @@ class WholeModel:
 
     def _run(self, options: dict[str, Option]) -> Status:
         model, best = self.model, self.incumbent.best
-        self._gap, self._since, self._known = math.inf, self._clock(0), self.incumbent.value
+        self._nodes = 0
+        self._gap, self._since, self._known = math.inf, self._clock(), self.incumbent.value
         highs = model.load(
             None if best is None else self.whole.restore(best.x),
             mip_rel_gap=0.99 * self.incumbent.target_gap,
@@ -70,13 +73,16 @@ class WholeModel:
         highs.cbMipInterrupt.subscribe(self._watch)
         if not self.attempt.repeatable:
             highs.cbMipUserSolution.subscribe(self._share)
+            if model.integer.any():  # HiGHS makes no callback during the root LP, which can take hours
+                self.attempt.stalled = self._stalled
         x = milp.run(self.attempt, highs, self._offer)
+        self.attempt.stalled = lambda: False
         status = highs.getModelStatus()
         if x is not None:
             self._offer(x)
         if not model.integer.any():
             if status == Status.kOptimal:
-                self.attempt.prove(highs.getObjectiveValue())
+                self._prove(highs.getObjectiveValue())
         elif status in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt):
             self._prove(highs.getInfo().mip_dual_bound)
         return status
@@ -91,9 +97,14 @@ class WholeModel:
                 attempt.offer(polished[columns], "whole_model")
 
     def _prove(self, bound: float) -> None:
-        # A bound well above a verified solution is numerical trouble, not a proof.
-        if bound <= self.incumbent.value + 1e-6 * max(abs(bound), 1.0):
+        value = self.incumbent.value
+        if self._close(bound, 1e-9):  # at an optimum of 0, no relative gap forgives a rounding error
+            self.attempt.prove(value)
+        elif bound < value or self._close(bound, 1e-6):  # far above a solution, it is numerical trouble
             self.attempt.prove(bound)
+
+    def _close(self, bound: float, tolerance: float) -> bool:
+        return math.isclose(bound, self.incumbent.value, rel_tol=tolerance, abs_tol=tolerance)
 
     def _share(self, event: Any) -> None:
         """Hand HiGHS what the other threads have found."""
@@ -104,14 +115,18 @@ class WholeModel:
 
     def _watch(self, event: Any) -> None:
         self._prove(event.data_out.mip_dual_bound)
-        now, gap = self._clock(event.data_out.mip_node_count), self.incumbent.value - self.incumbent.bound
-        if gap < PROGRESS * self._gap:
-            self._gap, self._since = gap, now
-        if self.attempt.over or (self.attempt.deadline is None and now - self._since > self._patience()):
+        self._nodes = event.data_out.mip_node_count
+        if self.attempt.over or self._stalled():
             event.interrupt()
 
-    def _clock(self, nodes: int) -> float:
-        return nodes if self.attempt.repeatable else time.monotonic()
+    def _stalled(self) -> bool:
+        now, gap = self._clock(), self.incumbent.value - self.incumbent.bound
+        if gap < PROGRESS * self._gap:
+            self._gap, self._since = gap, now
+        return self.attempt.deadline is None and now - self._since > self._patience()
+
+    def _clock(self) -> float:
+        return self._nodes if self.attempt.repeatable else time.monotonic()
 
     def _patience(self) -> float:
         nonzeros = max(self.model.matrix.nnz, 100)

@@ -41,7 +41,8 @@ def test_rounding_many_mixed_blocks_errs_like_rounding_a_few(make):
     assert np.array_equal(x, x.round())
     assert np.all(blocks.local @ x == blocks.row_upper)
     # Independent draws would be out by about fifty times the largest coefficient.
-    error = blocks.usage @ (x - relaxation.iterate.point(blocks))
+    wanted = np.clip(blocks.usage @ relaxation.iterate.point(blocks), whole.lower, whole.upper)
+    error = blocks.usage @ x - wanted
     assert np.abs(error).max() < 6 * blocks.usage.max()
 
 

@@ -14,8 +14,7 @@ from agent_runtime.model.block import Block
 from agent_runtime.model.iterate import Iterate
 from agent_runtime.model.problem import Problem
 from agent_runtime.model.verify import verify
-from agent_runtime.recovery import recovery as stages
-from agent_runtime.recovery import whole
+from agent_runtime.recovery import core, whole
 from tests.recovery.support import by_newton, market_split, nothing, rough
 from tests.truth import optimum, random_problem, shuffled
 
@@ -66,7 +65,7 @@ def test_structured_families_do_not_need_the_whole_model(family, options, gap):
 
 
 def test_a_core_smaller_than_the_model_is_enough(monkeypatch):
-    monkeypatch.setattr(stages, "CORE_BLOCKS", 150)
+    monkeypatch.setattr(core, "CORE_BLOCKS", 150)
     relaxation = by_newton(generate("assignment", tasks=1500, robots=5))
     assert relaxation.recover(final=False).incumbent.solved
 
@@ -97,7 +96,7 @@ def test_shared_variables_agree_in_the_solution():
 
 
 def test_a_repeatable_run_repeats():
-    relaxation = by_newton(generate("assignment", tasks=30, robots=4, kind="d"))
+    relaxation = by_newton(generate("assignment", tasks=30, robots=4, kind="c"))
     first, second = (relaxation.recover(gap=0.0, synchronous=True, seed=3).incumbent for _ in range(2))
     assert np.array_equal(first.best.x, second.best.x)
     assert (first.bound, first.best.found_by) == (second.bound, second.best.found_by)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 from agent_runtime.applications import read_application
 from agent_runtime.model.decomposition import decompose
@@ -248,3 +249,26 @@ def test_a_real_operators_table(public_data, tmp_path):
     assert sum(float(row["energy_kwh"]) for row in rows_of(problem, x, "schedule.csv")) == pytest.approx(
         needed
     )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_portions_cost_little_more_than_freely_varying_power(read, seed):
+    rng = np.random.default_rng(seed)
+    arrival, departure = rng.integers(0, 180, 4), rng.integers(300, 480, 4)
+    power, energy, price = rng.choice([7.4, 11], 4), rng.uniform(4, 14, 4).round(1), rng.uniform(0.1, 0.4, 8)
+    quarter = 15 * np.arange(32)
+    minutes = np.minimum(departure[:, None], quarter + 15) - np.maximum(arrival[:, None], quarter)
+    free = linprog(
+        np.tile(np.repeat(price, 4), 4),
+        A_ub=np.tile(np.eye(32), 4),
+        b_ub=np.full(32, 15 / 4),
+        A_eq=np.kron(np.eye(4), np.ones(32)),
+        b_eq=energy,
+        bounds=[(0, most) for most in (power[:, None] * np.maximum(minutes, 0) / 60).ravel()],
+    )
+    rows = [
+        f"v,{a // 60}:{a % 60:02},{d // 60}:{d % 60:02},{e},{p}"
+        for a, d, e, p in zip(arrival, departure, energy, power, strict=True)
+    ]
+    problem = read(rows, [f"{hour}:00,{value},15" for hour, value in enumerate(price)])
+    assert free.fun - 1e-9 <= problem.objective(solution(problem, 5e-3)) <= 1.02 * free.fun

@@ -137,7 +137,7 @@ class Tariff:
 
 def _is_series(gaps: Ints) -> bool:
     """Whether rows come by the hour or finer, a few holes aside, and not just when something changes."""
-    return bool(len(gaps)) and np.mean(gaps <= HOUR) >= (0.5 if gaps.max() <= 2 * HOUR else 0.8)
+    return bool(len(gaps) and np.mean(gaps <= HOUR) >= (0.5 if gaps.max() <= 2 * HOUR else 0.8))
 
 
 def read_tariff(table: Table, options: FleetOptions) -> Tariff:

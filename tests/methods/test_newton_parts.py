@@ -10,10 +10,13 @@ from agent_runtime.methods.newton import pools as pools_module
 from agent_runtime.methods.newton.limits import Limits
 from agent_runtime.methods.newton.pools import project
 from agent_runtime.methods.newton.quadratic import maximise_model
+from agent_runtime.methods.newton.response import sample
 from agent_runtime.methods.newton.store import PlanStore
 from agent_runtime.methods.protocol import Directive
+from agent_runtime.model.block import Block
+from agent_runtime.model.problem import Problem
 from tests.methods.harness import Harness
-from tests.truth import random_problem
+from tests.truth import optimum, random_problem
 
 seeds = st.integers(0, 10**6)
 
@@ -76,3 +79,28 @@ def test_the_store_gives_back_what_it_keeps():
     read = [(places.tolist(), values.tolist()) for places, values in store.read(np.array([5, 2, 1, 3]))]
     assert read == [([2], [-3]), ([1, 3], [0.5, 2, 1, 300]), ([0], [0])]
     assert not list(store.read(np.array([4])))
+
+
+def test_a_block_whose_prices_stay_is_not_priced_again(monkeypatch):
+    pick_one = {"integrality": 1, "bounds": (0, 1), "constraints": ([[1, 1]], 1, 1)}
+    busy = [Block([1, 2 + i], usage=[[1, 0], [0, 0]], **pick_one) for i in range(4)]
+    quiet = [Block([2, 1], usage=[[0, 0], [1, 0]], **pick_one) for _ in range(3)]
+    harness = Harness(Problem.from_blocks(busy + quiet, upper=[2, 2]))
+    oracle, calls = harness.primals[0].oracle, np.zeros(7)
+    minimise = oracle.minimise
+
+    def counting(cost, chosen=None, **options):
+        calls[slice(None) if chosen is None else chosen] += 1
+        return minimise(cost, chosen, **options)
+
+    monkeypatch.setattr(oracle, "minimise", counting)
+    assert harness.run() == "converged"
+    assert calls[:4].min() > 1 == calls[4:].max()
+    assert harness.incumbent.bound == optimum(harness.problem)
+
+
+def test_a_sample_stands_for_the_whole():
+    sizes = np.random.default_rng(0).lognormal(0, 2, 100_000)
+    drawn, stands_for = sample(np.arange(len(sizes)), sizes, rows=10)
+    assert len(drawn) < 3000
+    assert stands_for @ sizes[drawn] == pytest.approx(sizes.sum(), rel=0.05)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent_runtime.methods.newton.response import CHUNK, Response, Table, gram, scaled_rows, suits_dense
+from agent_runtime.methods.newton.response import Response, Table, gram, sample, scaled_rows, suits_dense
 from agent_runtime.model.arrays import Floats
 from agent_runtime.model.blockset import BlockSet
 
@@ -21,7 +21,7 @@ class PlainColumns:
         self.unbounded = np.flatnonzero(np.isinf(self.lower) | np.isinf(self.upper))
         self.tilt = np.zeros(len(self.unbounded))
         self.placed = start is not None
-        self.reach = self.softness = np.zeros(len(columns))
+        self.reach = self.size = self.softness = np.zeros(len(columns))
         self._move_centre(np.clip(0.0 if start is None else start[columns], self.lower, self.upper))
 
     def __len__(self) -> int:
@@ -31,6 +31,7 @@ class PlainColumns:
         """Each column's useful range, and the length of its scaled usage."""
         self.reach = reach[self.columns]
         length = length[self.columns]
+        self.size = self.reach * length
         self.softness = np.divide(self.reach, length, out=np.zeros(len(self)), where=length > 0)
 
     def reduced(self, prices: Floats) -> Floats:
@@ -62,11 +63,10 @@ class PlainColumns:
         few = 4 * len(moved) < len(x)
         usage = self.centre_usage + shift @ self.usage[moved] if few else x @ self.usage
         inside = np.flatnonzero((x > self.lower) & (x < self.upper))
-        curvature = None
-        for first in range(0, len(inside), CHUNK):
-            some = inside[first : first + CHUNK]
-            part = gram(scaled_rows(self.usage[some], np.sqrt(self.softness[some] / alpha)))
-            curvature = part if curvature is None else curvature + part
+        inside = inside[self.size[inside] > 0]
+        inside, stands_for = sample(inside, self.size[inside], len(usage))
+        scales = np.sqrt(stands_for * self.softness[inside] / alpha)
+        curvature = gram(scaled_rows(self.usage[inside], scales)) if len(inside) else None
         return Response(float(cost), usage, curvature)
 
     def recentre(self, prices: Floats, alpha: float) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from agent_runtime.methods.newton.response import CHUNK, Response, Table, gram, scaled_rows, suits_dense
+from agent_runtime.methods.newton.response import Response, Table, gram, sample, scaled_rows, suits_dense
 from agent_runtime.methods.newton.store import PlanStore
 from agent_runtime.model.arrays import Floats, Ints, starts_of
 from agent_runtime.model.blockset import BlockSet
@@ -119,22 +119,22 @@ class Pools:
 
     def _curvature(self, weights: Floats, alpha: float) -> Table | None:
         """Σ softness · ZᵀZ / α, where Z is the usage of a mixed block's plans in use, less their mean."""
-        active = np.flatnonzero((weights > 0) & (weights < 1))
-        if not len(active):
+        active = np.flatnonzero(weights > 0)
+        owners = self.owner[active]
+        counts = np.bincount(owners, minlength=len(self.blocks))
+        mixed = np.flatnonzero(counts > 1)
+        mixed, stands_for = sample(mixed, 1.0 / self.softness[mixed], self.usage.shape[1])
+        if not len(mixed):
             return None
-        active = active[np.argsort(self.owner[active], kind="stable")]
-        owner = self.owner[active]
-        starts = np.flatnonzero(np.concatenate([[True], owner[1:] != owner[:-1], [True]]))
-        total = None
-        for first in range(0, len(starts) - 1, CHUNK):
-            edges = starts[first : first + CHUNK + 1]
-            some, counts = slice(edges[0], edges[-1]), np.diff(edges)
-            usage = self.usage[active[some]]
-            group = np.repeat(np.arange(len(counts)), counts)
-            mean = sparse.csr_array((1.0 / counts[group], np.arange(len(group)), edges - edges[0])) @ usage
-            part = gram(scaled_rows(usage - mean[group], np.sqrt(self.softness[owner[some]] / alpha)))
-            total = part if total is None else total + part
-        return total
+        place = np.full(len(self.blocks), -1)
+        place[mixed] = np.arange(len(mixed))
+        group = place[owners]
+        drawn = np.flatnonzero(group >= 0)
+        drawn = drawn[np.argsort(group[drawn], kind="stable")]
+        usage, group, counts = self.usage[active[drawn]], group[drawn], counts[mixed]
+        mean = sparse.csr_array((1.0 / counts[group], np.arange(len(group)), starts_of(counts))) @ usage
+        scales = np.sqrt(stands_for * self.softness[mixed] / alpha)
+        return gram(scaled_rows(usage - mean[group], scales[group]))
 
 
 def project(target: Floats, owner: Ints, blocks: int) -> Floats:

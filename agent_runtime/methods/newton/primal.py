@@ -12,7 +12,7 @@ from agent_runtime.methods.newton.plain import PlainColumns
 from agent_runtime.methods.newton.pools import Pools
 from agent_runtime.methods.newton.response import upper_triangle
 from agent_runtime.methods.protocol import Contribution, Data, Directive, PrimalWork, Usage
-from agent_runtime.model.arrays import Floats, Ints
+from agent_runtime.model.arrays import Bools, Floats, Ints
 from agent_runtime.model.blockset import BlockSet
 from agent_runtime.model.iterate import Iterate
 from agent_runtime.model.settings import Settings
@@ -42,7 +42,7 @@ class NewtonPrimal(PrimalWork):
         self._expected = 0.0
         self._cost: Floats = np.zeros(0)
         self._least: Floats = np.zeros(0)
-        self._bounds: Floats = np.zeros(0)  # each block's, or NaN while it has not been priced
+        self._bounds = np.full(len(blocks), np.nan)  # each block's, or NaN while it has not been priced
 
     def tick(self, directive: Directive, number: int) -> float:
         if directive.kind == "respond":
@@ -94,7 +94,7 @@ class NewtonPrimal(PrimalWork):
             for part in self.parts:
                 part.recentre(data["settled"], data["alpha"])
         self.plain.set_tilt(prices, data["tilt"])
-        self.prices = prices
+        changed, self.prices = prices != self.prices, prices
         pools = self.pools
         reduced = pools.reduced(prices)
         self._least = pools.least(reduced)
@@ -103,7 +103,15 @@ class NewtonPrimal(PrimalWork):
         pools.prune(np.minimum(reduced - self._least[pools.owner], at_centre))
         self._expected = float(self._least[pools.pooled].sum())
         self._cost = self._oracle_cost(prices, self.blocks.cost)
-        self._bounds = np.full(len(self.blocks), np.nan)
+        self._forget_bounds(changed, data["gap"])
+
+    def _forget_bounds(self, changed: Bools, gap: float) -> None:
+        """A block that meets no changed price keeps its bound, if that is tight, and is not priced again."""
+        if 2 * changed.sum() > len(changed):
+            self._bounds[:] = np.nan
+            return
+        self._bounds[self.blocks.block_of[self.blocks.usage[changed].indices]] = np.nan
+        self._bounds[self._least - self._bounds > (gap + NEW_PLAN) * np.abs(self._least)] = np.nan
 
     def _set_scales(self, unit: Floats, total: Floats) -> None:
         usage = self.blocks.usage

@@ -7,13 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from agent_runtime.methods.protocol import Curvature
-from agent_runtime.model.arrays import Floats
+from agent_runtime.model.arrays import Floats, Ints
 
 # A dense array or a CSR matrix, with a row for each plan or column and a column for each coupling row.
 Table = Any
 
+GOLDEN = 0.6180339887498949  # its multiples spread evenly over [0, 1) and follow no period of the model
 DENSE_ROWS = 256
-CHUNK = 1 << 14  # rows of a dense table that are copied at a time
+SAMPLE = 2000  # mixed blocks or columns that tell the curvature well enough
+SAMPLE_PER_ROW = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,21 @@ class Response:
 def suits_dense(rows: int, items: int, entries: int) -> bool:
     """Whether a table of `items` plans or columns, made from `entries` coefficients, is best kept dense."""
     return rows <= DENSE_ROWS and rows * items <= max(100_000, 4 * entries)
+
+
+def sample(items: Ints, sizes: Floats, rows: int) -> tuple[Ints, Floats]:
+    """Some of very many `items`, the large ones more surely, and how many each stands for.
+
+    Curvature only aims a step, which the line search then values exactly, so an estimate will do. An
+    item's luck is fixed by its number: runs repeat, and the sample changes little from step to step.
+    """
+    wanted = SAMPLE + SAMPLE_PER_ROW * rows
+    if len(items) <= wanted:
+        return items, np.ones(len(items))
+    chance = np.minimum(sizes * (wanted / sizes.sum()), 1.0)
+    luck = items * GOLDEN
+    drawn = luck - np.floor(luck) < chance
+    return items[drawn], 1.0 / chance[drawn]
 
 
 def gram(factor: Table) -> Table:

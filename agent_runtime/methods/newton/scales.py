@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agent_runtime.methods.newton.response import GOLDEN
 from agent_runtime.model.arrays import Floats, segment_sums
 from agent_runtime.model.blockset import BlockSet
 from agent_runtime.model.decomposition import Decomposition
@@ -49,7 +50,7 @@ class Scales:
 
 def _spread(numbers: np.ndarray, count: np.ndarray | int, sample: int = SAMPLE) -> np.ndarray:
     """Places among `count` items: all of a few, or a sample of many that follows no period of theirs."""
-    golden = (numbers * 0.6180339887498949 % 1.0 * count).astype(np.int64)
+    golden = (numbers * GOLDEN % 1.0 * count).astype(np.int64)
     return np.where(count <= sample, numbers, golden)
 
 

@@ -69,9 +69,8 @@ def execute(arguments: argparse.Namespace) -> int:
 def _facts(model: Anatomy) -> dict[str, str | None]:
     blocks = f"{model.blocks:,}, {'detected from the matrix' if model.detected else 'as given'}"
     if model.blocks:
-        blocks += (
-            f"; each has {_spread(model.block_variables, 'variable')} and {_spread(model.block_rows, 'row')}"
-        )
+        sizes = _spread(model.block_variables, "variable"), _spread(model.block_rows, "row")
+        blocks += f"; each has {' and '.join(sizes)}"
     if model.variables_in_no_block:
         blocks += f"; {counted(model.variables_in_no_block, 'variable')} in no block"
     if model.shared_variables:
@@ -82,8 +81,9 @@ def _facts(model: Anatomy) -> dict[str, str | None]:
     oracles = ", ".join(
         f"{count:,} {_ORACLES.get(kind, kind)}" for kind, count in (model.oracles or {}).items()
     )
+    aim = "Maximise" if model.maximize else "Minimise"
     return {
-        "Model": f"{'Maximise' if model.maximize else 'Minimise'} over {counted(model.variables, 'variable')} "
+        "Model": f"{aim} over {counted(model.variables, 'variable')} "
         f"({model.integer_variables:,} integer, {model.binary_variables:,} of them binary), "
         f"with {counted(model.rows, 'row')} and {counted(model.nonzeros, 'nonzero')}",
         "Blocks": blocks,

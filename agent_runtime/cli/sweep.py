@@ -68,7 +68,8 @@ def execute(arguments: argparse.Namespace) -> int:
         files = [TABLE, *_draw(folder, rows)]
     if not arguments.quiet:
         lines = aligned(digest(folder.axes, rows))
-        print(printable(f"{folder.title}: {counted(len(rows), 'run')}; medians over the seeds"))
+        medians = ", as medians over the seeds" if len(lines) <= len(rows) else ""
+        print(printable(f"{folder.title}: {counted(len(rows), 'run')}{medians}"))
         print(
             *(f"  {line}" for line in lines[:MOST_LINES]),
             *(["  ..."] if lines[MOST_LINES:] else []),

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from agent_runtime.applications.tables.write import as_text as as_text
+from agent_runtime.applications.tables.write import as_text
 from agent_runtime.experiments.plan import Plan
 from agent_runtime.experiments.plots import Plot
 from agent_runtime.experiments.row import COLUMNS, Row

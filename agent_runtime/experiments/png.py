@@ -6,6 +6,7 @@ import warnings
 
 from matplotlib import figure as canvas
 from matplotlib import rc_context, ticker
+from matplotlib.artist import Artist
 
 from agent_runtime.charts import GREY, INK, short_number
 from agent_runtime.charts.svg import GRID, MUTED, clipped
@@ -33,7 +34,7 @@ def png(figure: Figure) -> bytes:
         axes = sheet.add_subplot(xlabel=figure.x_label, ylabel=figure.y_label)
         sheet.suptitle(textwrap.fill(figure.title, 80), x=0.01, ha="left", fontweight="bold", fontsize=11)
         axes.set_title(figure.note, loc="left", fontsize=9, color=MUTED)
-        keys = {}
+        keys: dict[str, Artist] = {}
         for series in figure.series:
             style = "-" if series.line else "o"
             (drawn,) = axes.plot(series.x, series.y, style, color=series.color, lw=1.4, ms=4.5, alpha=0.85)

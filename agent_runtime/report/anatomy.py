@@ -9,8 +9,11 @@ from agent_runtime.model.blockset import BlockSet
 from agent_runtime.model.decomposition import decompose
 from agent_runtime.model.detect import detect_blocks
 from agent_runtime.model.errors import BlockError, NoOptimum
+from agent_runtime.model.names import listed
 from agent_runtime.model.problem import Problem
 from agent_runtime.model.structure import Structure, structure_of
+from agent_runtime.model.tighten import activity_range
+from agent_runtime.model.verify import TOLERANCE, excess
 from agent_runtime.oracles import Oracle
 from agent_runtime.report.words import counted
 
@@ -70,6 +73,7 @@ def anatomy_of(problem: Problem) -> tuple[Anatomy, Structure]:
         structure = whole.structure
         idle = int((structure.row_block < 0).sum() - (whole.rows >= 0).sum())
         oracles, sampled = _oracles(whole.blocks)
+        infeasible = _unreachable_rows(problem)
     except NoOptimum as proof:
         structure, infeasible = structure_of(problem), str(proof)
     except BlockError as error:
@@ -80,7 +84,9 @@ def anatomy_of(problem: Problem) -> tuple[Anatomy, Structure]:
     heights = np.bincount(structure.row_block[~coupling], minlength=count)[widths > 0]
     widths, loose = widths[widths > 0], int((labels < 0).sum())
     ties = int(coupling.sum()) - (idle or 0) + len(structure.shared_columns)
-    fit, verdict = _verdict(widths, loose, ties, int(problem.integrality.sum()))
+    fit, verdict = _verdict(
+        widths, loose, ties, len(structure.shared_columns), bool(problem.integrality.any())
+    )
     anatomy = Anatomy(
         name=problem.name,
         maximize=problem.maximize,
@@ -105,6 +111,15 @@ def anatomy_of(problem: Problem) -> tuple[Anatomy, Structure]:
         verdict=verdict,
     )
     return anatomy, structure
+
+
+def _unreachable_rows(problem: Problem) -> str | None:
+    """A run leaves it to the oracles to find these among the blocks' own rows."""
+    least, most = activity_range(problem.A, problem.lower, problem.upper)
+    nearest = np.clip(np.clip(0.0, problem.row_lower, problem.row_upper), least, most)
+    rows = np.flatnonzero(excess(nearest, problem.row_lower, problem.row_upper) > TOLERANCE)
+    names = [problem.row_names[row] for row in rows.tolist()]
+    return f"the variables' bounds cannot meet row {listed(names)}" if names else None
 
 
 def _senses(problem: Problem, rows: Ints) -> dict[str, int]:
@@ -137,8 +152,8 @@ def _oracles(blocks: BlockSet) -> tuple[dict[str, int], int | None]:
     )
 
 
-def _verdict(widths: Ints, loose: int, ties: int, integers: int) -> tuple[str, str]:
-    """`ties` are the coupling rows that can bind, and those that tie copies of shared variables.
+def _verdict(widths: Ints, loose: int, ties: int, copies: int, integers: bool) -> tuple[str, str]:
+    """`ties` are the coupling rows that can bind, and those that tie the `copies` of shared variables.
 
     At a vertex of the relaxation at most that many blocks mix plans; rounding is cheap if they are few.
     """
@@ -146,6 +161,8 @@ def _verdict(widths: Ints, loose: int, ties: int, integers: int) -> tuple[str, s
     # Loose variables are slacks beside real blocks, but where they are most of the model they are the blocks.
     parts = len(widths) + (loose if 2 * loose > variables else 0)
     size = f"{counted(parts, 'block')} for {counted(ties, 'coupling row')} that can bind"
+    if copies:
+        size += f" ({copies:,} of them tie the copies of shared variables)"
     if parts == 1:
         fault = "it is one block"
     elif 2 * widths.max(initial=0) > variables:

@@ -1,11 +1,13 @@
 """The coupling rows in a report: their prices, and their usage against their limits."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from agent_runtime.charts import BLUE, GREY, INK, ORANGE, RED, Axis, Bars, Chart, Line, Mark, Steps
+from agent_runtime.charts.svg import clipped
 from agent_runtime.model.arrays import Floats
 from agent_runtime.report.history import History
 from agent_runtime.report.words import number
@@ -30,6 +32,15 @@ class Rows:
         names = stored["name"]
         columns = (stored[key] or [None] * len(names) for key in ("lower", "upper", "usage", "price"))
         return cls(names, *(np.array(column, dtype=float) for column in columns))
+
+    @property
+    def axis(self) -> Axis:
+        """What all the names begin with is said once, which leaves room for more of them."""
+        first, last = min(self.names), max(self.names)
+        ends = [match.end() for match in re.finditer(r"[\W_](?=.)", first)]
+        shared = first[: max((end for end in ends if last.startswith(first[:end])), default=0)]
+        label = f"{clipped(shared, 60)}…" if shared else ""
+        return Axis.of_names([name[len(shared) :] for name in self.names], label)
 
     @property
     def size(self) -> Floats:
@@ -62,7 +73,7 @@ def usage_chart(rows: Rows) -> Chart:
     return Chart(
         "Usage of each coupling row against its limit",
         marks,
-        x=Axis.of_names(rows.names),
+        x=rows.axis,
         y=Axis("usage" if alike else "% of the row's limit"),
         note=f"Within 1% of a limit in the best solution: {tight.sum():,} of {len(places):,}.",
     )
@@ -72,7 +83,7 @@ def final_prices(rows: Rows) -> Chart:
     return Chart(
         "The final price of each coupling row",
         [Bars(np.arange(len(rows.names)), rows.price, color=BLUE)],
-        x=Axis.of_names(rows.names),
+        x=rows.axis,
         y=Axis("price"),
         note="How much the objective would improve for each unit that the row's limits were raised.",
         height=160,

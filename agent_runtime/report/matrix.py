@@ -42,7 +42,8 @@ def as_text(sketch: Sketch, encoding: str) -> list[str]:
     rich = encoding.lower().startswith("utf")
     letters, (rule, side) = (_HALVES, "─│") if rich else (_PLAIN_HALVES, "-|")
     corners = ["┌┐", "├┤", "└┘"] if rich else ["++"] * 3
-    width, lines = sketch.local.shape[1], []
+    width = sketch.local.shape[1]
+    lines: list[str] = []
     for cells, label in ((sketch.coupling, "coupling rows"), (sketch.local, "the blocks' own rows")):
         if len(cells):
             lines.append((rule * width).join(corners[bool(lines)]))

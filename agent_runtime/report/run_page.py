@@ -80,7 +80,7 @@ def _application(result: Result, folder: Path) -> list[str]:
     # The run's picture has a number if the folder already held one.
     newest = max(folder.glob("picture*.svg"), key=lambda path: path.stat().st_mtime, default=None)
     picture = html.picture(read_text(newest), "The solution") if newest else ""
-    return [html.facts(in_own_terms(result.application), "values"), picture]
+    return [html.facts(in_own_terms(result.application).items(), "values"), picture]
 
 
 def _progress(history: History, changes: list[dict[str, Any]], time: Axis, target: float | None) -> list[str]:

@@ -54,7 +54,9 @@ def findings(result: Result) -> dict[str, str]:
     """Sentences by label; those that do not apply are left out."""
     facts = {
         "Solution": _solution(result),
-        "Result": "; ".join(f"{name} {value}" for name, value in in_own_terms(result.application or {})),
+        "Result": "; ".join(
+            f"{name} {value}" for name, value in in_own_terms(result.application or {}).items()
+        ),
         "Bound": _bound(result),
         "Stopped": _stop(result),
         "Run": _run(result),
@@ -62,16 +64,15 @@ def findings(result: Result) -> dict[str, str]:
     return {label: text for label, text in facts.items() if text}
 
 
-def in_own_terms(figures: Mapping[str, object]) -> list[tuple[str, str]]:
-    """An application's figures: `peak_kw` = 3.5 becomes ("peak", "3.5 kW")."""
-    pairs = []
+def in_own_terms(figures: Mapping[str, object]) -> dict[str, str]:
+    """An application's figures: `peak_kw` = 3.5 becomes "peak": "3.5 kW"."""
+    told: dict[str, str] = {}
     for key, value in figures.items():
-        name, _, unit = key.rpartition("_")
-        name, unit = (name, _UNITS[unit]) if name and unit in _UNITS else (key, "")
-        pairs.append(
-            (name.replace("_", " "), (number(value, 5) if type(value) is float else shown(value)) + unit)
-        )
-    return pairs
+        name, _, unit = key.replace("_", " ").rpartition(" ")
+        name, unit = (name, _UNITS[unit]) if name and unit in _UNITS else (key.replace("_", " "), "")
+        text = (number(value, 5) if isinstance(value, float) else shown(value)) + unit
+        told[name] = f"{told[name]} ({text})" if name in told else text
+    return told
 
 
 def advice(result: Result, folder: Path | None) -> str:

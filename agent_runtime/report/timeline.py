@@ -31,7 +31,7 @@ class Totals:
         ranked = np.sort(answered, axis=1)
         last, second = ranked[:, -1:], ranked[:, -2:][:, :1]
         parts = history.ticks, history.busy, last - history.answered, np.maximum(answered - second, 0.0)
-        return cls(*(np.nansum(part, axis=0, dtype=np.float64) for part in parts))
+        return cls(*(np.nan_to_num(part).sum(axis=0, dtype=np.float64) for part in parts))
 
     @property
     def tick_seconds(self) -> Floats:
@@ -105,7 +105,10 @@ def timeline(history: History, marked: int | None, time: Axis) -> list[Chart]:
         ),
     ]
     if history.repeats.any() or history.restarts:
-        losses = _spread(history, history.repeats, edges).T
+        losses = np.zeros((len(names), BINS))
+        np.add.at(
+            losses.T, np.searchsorted(edges[1:-1], (history.began + history.ended) / 2), history.repeats
+        )
         marks = [Heat(np.where(losses > 0, losses, np.nan), "requests", x=span), *_restarts(history)]
         note = "A request is sent again when it or its answer is lost, or late."
         charts.append(chart("Losses and restarts", marks, note, len(names)))
@@ -137,7 +140,8 @@ def _flags(history: History, marked: int | None, at: float) -> list[Mark]:
 def _restarts(history: History) -> list[Mark]:
     rows = {name: row for row, name in enumerate(history.agents)}
     known = [(restart.seconds, rows[restart.agent]) for restart in history.restarts if restart.agent in rows]
-    return [Points(*np.transpose(known), "restart", color=RED, radius=5, hollow=True)] if known else []
+    seconds, agents = np.reshape(known, (-1, 2)).T
+    return [Points(seconds, agents, "restart", color=RED, radius=5, hollow=True)] if known else []
 
 
 def _spread(history: History, amounts: Floats, edges: Floats) -> Floats:

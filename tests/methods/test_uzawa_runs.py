@@ -59,3 +59,14 @@ def test_with_the_papers_tightening_the_agents_own_rounding_is_feasible():
 def test_too_tight_a_rho_reaches_the_caller_as_bad_input():
     with pytest.raises(InputError, match="leaves nothing feasible"):
         solve(choices(10, upper=[6, 6]), method="uzawa", simulate=True, tightening="paper")
+
+
+@pytest.mark.parametrize("option", ["exchange", "combined"])
+def test_neither_the_exchange_nor_the_combined_layout_changes_an_iterate(option):
+    problem, options = binding(0, blocks=6, shaped=2).problem, {"synchronous": True, "max_epochs": 12}
+    plain, other = (
+        solve(problem, simulate=True, **GIVEN, **AGENTS, **options, **{option: on}) for on in (False, True)
+    )
+    assert plain.prices.any()
+    assert plain.prices.tolist() == other.prices.tolist()
+    assert plain.details == other.details

@@ -10,9 +10,9 @@ from agent_runtime.methods.uzawa import report, theory
 from agent_runtime.methods.uzawa.dual import project_on_ball
 from agent_runtime.methods.uzawa.survey import (
     Survey,
-    probe,
     find_slater,
     measure_extent,
+    probe,
     total,
     total_rows,
     worth,
@@ -26,11 +26,11 @@ from agent_runtime.model.settings import Settings
 from agent_runtime.model.verify import TOLERANCE, excess
 
 CHECK_EVERY = 10  # epochs from one bound to the next
-PATIENCE = 400
+PATIENCE = 400  # epochs with no headway before a run stalls
 FIXED_PATIENCE = 5000  # with gap = 0
 AT_REST = 1e-9  # the relative distance from a fixed point that counts as none
 CLOSE_ENOUGH = 0.2  # the share of the gap that is left to the relaxation when it ends
-RHO_MARGIN = 1.5
+RHO_MARGIN = 1.5  # the next rounding will shift the usage by another amount
 SLATER_SHARE = 0.9  # adaptive tightening takes at most this much of the Slater point's slack
 
 
@@ -43,7 +43,7 @@ class Epoch:
     usage: Floats
     cost: float
     unrest: float  # the relative distance from a fixed point of both updates
-    miss: float  # the worth of the usage's distance from its limits
+    beyond: Floats  # how far the usage is from where the prices say that it should be
 
 
 class UzawaSteering(Steering):
@@ -69,15 +69,16 @@ class UzawaSteering(Steering):
         for message in report.warnings(self.decomposition, self.settings, survey, parameters, self.norm):
             self._warn(message)
         self.watch.restart(self.epochs)  # an agent may be back at an older iterate
-        self._last_usage, misses = None, []
+        self._last_usage, beyond = None, []
         while True:
             checking = self.epochs % CHECK_EVERY == 0
             epoch = yield from self._epoch(survey, checking)
-            misses.append(epoch.miss)
+            beyond.append(epoch.beyond)
             if checking:
-                if reason := (yield from self._check(survey, epoch, sum(misses) / len(misses))):
+                miss = self._price_size() * _norm(np.mean(beyond, axis=0))
+                if reason := (yield from self._check(survey, epoch, miss)):
                     return reason
-                misses.clear()
+                beyond.clear()
 
     def save(self) -> Data:
         return {
@@ -155,11 +156,16 @@ class UzawaSteering(Steering):
             self.tuning.observe(sum(barrier.updates) / len(barrier.updates), stiffness, self.norm)
         self._last_usage = usage
         unrest = max(distance / max(gamma * alpha, 1e-5), price_distance / beta / (self.norm or 1.0))
-        miss = self._price_size() * _norm(step / beta + delta * prices)
-        return Epoch(barrier, prices, usage, cost, unrest / (survey.radius or 1.0), miss)
+        return Epoch(
+            barrier, prices, usage, cost, unrest / (survey.radius or 1.0), step / beta + delta * prices
+        )
 
     def _check(self, survey: Survey, epoch: Epoch, miss: float) -> Steps[str | None]:
-        """Judge the run after an epoch with a bound. Returns why it should stop, if it should."""
+        """Judge the run after an epoch with a bound. Returns why it should stop, if it should.
+
+        The iterate's error has two parts, both in units of cost. `slack` is how much the blocks could still
+        gain at these prices, and `miss` is the worth of the usage's mean distance from its limits.
+        """
         whole, settings, watch = self.decomposition, self.settings, self.watch
         least = total(epoch.barrier, "least")
         bound = least - worth(epoch.prices, whole.lower + self.rho, whole.upper - self.rho)
@@ -173,8 +179,10 @@ class UzawaSteering(Steering):
         at_rest = epoch.unrest < AT_REST
         if settings.gap:
             at_rest &= not self.tuning.sharpen(settings, slack, miss, self._price_size(), tolerance)
-            finished = at_rest or error < CLOSE_ENOUGH
-            stalled = watch.stalled(self.epochs, error, PATIENCE)
+            # Prices that swing about the right ones miss nothing on average, but they have not converged.
+            swing = CLOSE_ENOUGH * self._price_size() * _norm(epoch.beyond) / tolerance
+            finished = at_rest or max(error, swing) < CLOSE_ENOUGH
+            stalled = watch.stalled(self.epochs, max(error, swing), PATIENCE)
         else:
             finished = at_rest
             stalled = watch.stalled(self.epochs, epoch.unrest, FIXED_PATIENCE) and not settings.max_epochs

@@ -12,6 +12,7 @@ from agent_runtime.model.arrays import Floats, Ints
 
 PRECISION = 1e-11
 SPARE_SLOTS = 3
+FEW_HULLS = 200
 
 # (some hulls in ascending order, a row of costs for each) -> a cheapest plan of each
 Cheapest = Callable[[Ints, Floats], Floats]
@@ -86,18 +87,26 @@ class Wolfe:
     def _settle(self, hulls: Ints) -> None:
         """Move to the nearest point that the plans in use can make, dropping those that reach weight 0."""
         while len(hulls := hulls[self.used[hulls] > 1]):
-            slots = self.used[hulls].max()
-            plans, weights = self.plans[hulls, :slots], self.weights[hulls, :slots]
-            move = _affine_move(plans, self.used[hulls], self._target[hulls] - self.point[hulls])
-            room = np.divide(weights, -move, out=np.full_like(move, np.inf), where=move < 0)
-            emptied, length = room.argmin(axis=1), room.min(axis=1)
-            blocked = length <= 1
-            weights = np.maximum(weights + np.minimum(length, 1)[:, None] * move, 0)
-            weights[blocked, emptied[blocked]] = 0
-            weights /= weights.sum(axis=1, keepdims=True)
-            self.weights[hulls, :slots], self.point[hulls] = weights, _combine(weights, plans)
-            hulls = hulls[blocked]
-            self._drop(hulls, emptied[blocked])
+            groups = [hulls]
+            if len(hulls) > FEW_HULLS:  # a step pads all of its hulls to the most plans that one uses
+                sizes = np.frexp(self.used[hulls] - 1)[1]
+                groups = [hulls[sizes == size] for size in np.unique(sizes)]
+            hulls = np.concatenate([self._step(group) for group in groups])
+
+    def _step(self, hulls: Ints) -> Ints:
+        """Move towards the nearest affine combination. Returns the hulls that dropped a plan on the way."""
+        slots = self.used[hulls].max()
+        plans, weights = self.plans[hulls, :slots], self.weights[hulls, :slots]
+        move = _affine_move(plans, self.used[hulls], self._target[hulls] - self.point[hulls])
+        room = np.divide(weights, -move, out=np.full_like(move, np.inf), where=move < 0)
+        emptied, length = room.argmin(axis=1), room.min(axis=1)
+        blocked = length <= 1
+        weights = np.maximum(weights + np.minimum(length, 1)[:, None] * move, 0)
+        weights[blocked, emptied[blocked]] = 0
+        weights /= weights.sum(axis=1, keepdims=True)
+        self.weights[hulls, :slots], self.point[hulls] = weights, _combine(weights, plans)
+        self._drop(hulls[blocked], emptied[blocked])
+        return hulls[blocked]
 
     def _drop(self, hulls: Ints, slot: Ints) -> None:
         last = self.used[hulls] - 1
@@ -110,7 +119,8 @@ def _affine_move(plans: Floats, used: Ints, wanted: Floats) -> Floats:
     """The change of weights, summing to 0, that moves each point most nearly by `wanted`."""
     others = np.arange(plans.shape[1] - 1)
     in_use = others + 1 < used[:, None]
-    edges = (plans[:, 1:] - plans[:, :1]) * in_use[:, :, None]
+    edges = plans[:, 1:] - plans[:, :1]
+    edges[~in_use] = 0.0
     gram = edges @ edges.transpose(0, 2, 1)
     # The ridge keeps the system regular when rounding, or a warm start, brings dependent plans.
     lengths = gram[:, others, others]

@@ -44,27 +44,26 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fal
 
 
 def gather(arguments: argparse.Namespace, configs: list[str | None], resumed: Path | None = None) -> Inputs:
-    """Later sources win: a resumed run's configuration, then INPUT's, then `configs`, then the flags."""
+    """Later settings win: a resumed run's, then INPUT's, then those of `configs`.
+
+    The problem is INPUT's, or else the resumed run's. A delay script's own is used only if there is no other.
+    """
     from agent_runtime.applications import PATH_OPTIONS
     from agent_runtime.formats.config import read_config
     from agent_runtime.formats.text import extension
 
     given = arguments.input
     is_config = given is not None and extension(given) == ".toml"
-    source: dict[str, Any] = {}
-    settings: dict[str, Any] = {}
-    where = "the command line"
-    for path in filter(None, [resumed, given if is_config else None, *configs]):
-        config = read_config(path, PATH_OPTIONS)
-        settings |= config.settings
-        if config.problem.keys() & {"file", "family"} or not source:
-            source, where = dict(config.problem), str(path)
-        else:
-            source |= config.problem
-    if given is not None and not is_config:
-        same_file = "file" in source and Path(source["file"]).resolve() == Path(given).resolve()
-        kept = source if same_file or not source.keys() & {"file", "family"} else {}
-        source = kept | {"file": given}
+    own = [given] if is_config else []
+    read = {path: read_config(path, PATH_OPTIONS) for path in filter(None, [resumed, *own, *configs])}
+    settings = {name: value for config in read.values() for name, value in config.settings.items()}
+    source: dict[str, Any] = {} if is_config or given is None else {"file": given}
+    where = str(given or resumed or "the command line")
+    for path in filter(None, [*own, resumed, *configs]):
+        table = read[path].problem
+        if not (_names_a_problem(source) and _names_a_problem(table)) or _same_file(source, table):
+            source = table | source
+            where = str(path) if _names_a_problem(table) else where
     if arguments.dec is not None:
         source["dec"] = arguments.dec
     for assignment in arguments.set:
@@ -75,6 +74,14 @@ def gather(arguments: argparse.Namespace, configs: list[str | None], resumed: Pa
     if not source and given is None:
         raise InputError("name the INPUT: a model, an application's file or a run configuration")
     return Inputs(source, settings, where)
+
+
+def _names_a_problem(table: dict[str, Any]) -> bool:
+    return "file" in table or "family" in table
+
+
+def _same_file(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    return "file" in one and "file" in other and Path(one["file"]).resolve() == Path(other["file"]).resolve()
 
 
 def _value_of(text: str) -> Any:

@@ -13,7 +13,7 @@ from agent_runtime.applications.tables.write import as_text
 from agent_runtime.experiments.plan import Plan
 from agent_runtime.experiments.plots import Plot
 from agent_runtime.experiments.row import COLUMNS, Row
-from agent_runtime.formats.run_folder import _lock as lock
+from agent_runtime.formats.run_folder import lock as lock
 from agent_runtime.formats.run_folder import to_json
 from agent_runtime.formats.text import read_text, write_atomic
 from agent_runtime.model.errors import InputError

@@ -59,7 +59,7 @@ class RunFolder:
             self._trace: IO[bytes] = (self.path / TRACE).open(mode, buffering=0)
         except OSError as error:
             raise InputError(f"{path}: cannot write there: {error.strerror}; choose another --out") from None
-        if not _lock(self._trace):
+        if not lock(self._trace):
             self._trace.close()
             raise InputError(f"{path}: a run is still using this folder; stop it first")
 
@@ -137,7 +137,7 @@ def _coupling_rows(result: Result) -> dict[str, Any]:
     }
 
 
-def _lock(file: IO[bytes]) -> bool:
+def lock(file: IO[bytes]) -> bool:
     """False if another run holds the lock. The system frees it when its holder dies."""
     if sys.platform == "win32":
         return True

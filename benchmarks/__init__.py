@@ -1,0 +1,1 @@
+"""The product beside its peers, and against its own targets. docs/benchmarks.md has the commands."""

@@ -1,0 +1,64 @@
+"""Time a whole command, and watch the memory of all its processes."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+PRODUCT = (sys.executable, "-m", "agent_runtime")
+SAMPLING_SHARE = 0.02  # of one core: reading PSS is costly, and must not slow what it watches
+MIB = 1 << 20
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    pss_mib: float  # the largest sum over the command's processes that a sample saw
+    code: int | None  # None if it had to be killed
+
+
+def measure(
+    command: Sequence[object], log: Path, kill_after: float, env: dict[str, str] | None = None
+) -> Measured:
+    """Run a command to its end, with its output in `log`."""
+    with open(log, "wb") as output:
+        began = time.monotonic()
+        process = subprocess.Popen(
+            [str(word) for word in command],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            env=os.environ | (env or {}),
+            start_new_session=True,
+        )
+    peak, next_sample = 0, began + 0.2
+    try:
+        while process.poll() is None and time.monotonic() - began < kill_after:
+            if time.monotonic() >= next_sample:
+                spent = time.process_time()
+                peak = max(peak, _pss(process.pid))
+                next_sample = time.monotonic() + max(0.1, (time.process_time() - spent) / SAMPLING_SHARE)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.01)
+        return Measured(time.monotonic() - began, peak / MIB, process.poll())
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait(60)
+
+
+def _pss(pid: int) -> int:
+    total = 0
+    with contextlib.suppress(psutil.Error):
+        first = psutil.Process(pid)
+        for process in [first, *first.children(recursive=True)]:
+            with contextlib.suppress(psutil.Error):
+                total += process.memory_full_info().pss
+    return total

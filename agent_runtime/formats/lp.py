@@ -18,17 +18,17 @@ from agent_runtime.model.names import listed
 from agent_runtime.model.problem import Problem
 
 _SECTIONS = {
-    "objectives": r"(?:min|max)\w*[ \t]+multi-objectives",
+    "objectives": r"(?:min|max)\w*[ ]+multi-objectives",
     "minimize": r"minimi[sz]e|minimum|min",
     "maximize": r"maximi[sz]e|maximum|max",
-    "rows": r"subject[ \t]+to:?|such[ \t]+that|s\.t\.|st\.?",
+    "rows": r"subject[ ]+to:?|such[ ]+that|s\.t\.|st\.?",
     "bounds": r"bounds?",
-    "constraints": r"general[ \t]+constraints?|gencons|pwlobj|pwl",
+    "constraints": r"general[ ]+constraints?|gencons|pwlobj|pwl",
     "integers": r"generals?|gen|integers?",
     "binaries": r"binary|binaries|bin",
     "semi": r"semi-continuous|semi-integer|semis?",
     "sos": r"sos[12]?",
-    "lazy": r"lazy[ \t]+constraints|user[ \t]+cuts",
+    "lazy": r"lazy[ ]+constraints|user[ ]+cuts",
     "end": r"end",
 }
 _REFUSED = {
@@ -40,29 +40,29 @@ _REFUSED = {
 }
 # A keyword opens a line. Before a colon, a comparison or "free" it is the name of a row or variable.
 _KEYWORD = re.compile(
-    r"\n[ \t]*+(?=[mMsSbBgGiIpPlLuUeE])(?:"
+    r"\n[ ]*+(?=[mMsSbBgGiIpPlLuUeE])(?:"
     + "|".join(f"(?P<{section}>{words})" for section, words in _SECTIONS.items())
-    + r")(?=\s)(?![ \t]*+(?:[:<>=]|free\s))",
+    + r")(?=\s)(?![ ]*+(?:[:<>=]|free\s))",
     re.IGNORECASE,
 )
 _NUMBER = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?+"
 _LETTERS = r"[^\s+\-*^<>=:\[\]]"
 _NAME = rf"(?![\d.,/]){_LETTERS}++(?:\[[^\s\]]*+\]{_LETTERS}*+)*+"
-_LIMIT = rf"[+-]?[ \t]*+(?:{_NUMBER}|(?i:infinity|inf)(?!{_LETTERS}))"
+_LIMIT = rf"[+-]?[ ]*+(?:{_NUMBER}|(?i:infinity|inf)(?!{_LETTERS}))"
 _COMPARISON = r"<=|>=|=<|=>|==|[<>=]"
-_LABEL = r"([^\s:<>=]++)[ \t]*+:"
+_LABEL = r"([^\s:<>=]++)[ ]*+:"
 
 _OBJECTIVE_LABEL = re.compile(rf"\s*+(?:{_LABEL})?")
 _TERM = re.compile(rf"\s*+([+-][\s+-]*+)?+(?:({_NUMBER})\s*+(?:\*\s*+(?={_NAME}))?+)?+({_NAME})?+")
 _ROW = re.compile(
     rf"\s*+(?:{_LABEL})?+\s*+"
-    rf"(?:({_LIMIT})\s*+({_COMPARISON})(?![=<>]|[ \t]*+{_LIMIT}[ \t]*+\n))?"
+    rf"(?:({_LIMIT})\s*+({_COMPARISON})(?![=<>]|[ ]*+{_LIMIT}[ ]*+\n))?"
     rf"([^<>=:]*+)({_COMPARISON})\s*+({_LIMIT})"
-    r"(?=[ \t]*+\n|[ \t]++[^\s:<>=]++[ \t]*+:)"  # what follows on the line could be a variable on the right
+    r"(?=[ ]*+\n|[ ]++[^\s:<>=]++[ ]*+:)"  # what follows on the line could be a variable on the right
 )
 _BOUND = re.compile(
     rf"\s*+(?:({_LIMIT})\s*+({_COMPARISON})\s*+)?({_NAME})"
-    rf"(?:\s*+({_COMPARISON})\s*+({_LIMIT})|[ \t]++((?i:free)))?(?=\s)"
+    rf"(?:\s*+({_COMPARISON})\s*+({_LIMIT})|[ ]++((?i:free)))?(?=\s)"
 )
 _WORD = re.compile(r"\S+")
 _IS_NAME = re.compile(_NAME)
@@ -77,7 +77,7 @@ def read_lp(path: PathLike) -> Problem:
 class _Reader:
     def __init__(self, path: PathLike) -> None:
         self.path = path
-        self.text = "\n" + re.sub(r"\\.*", "", read_text(path)) + "\n"
+        self.text = "\n" + re.sub(r"\\.*", "", read_text(path)).replace("\t", " ") + "\n"
         self.columns: dict[str, int] = {}
         # The objective is row 0 of the matrix.
         self.entry_columns, self.values, self.starts = array("i"), array("d"), array("q", [0])
@@ -199,11 +199,13 @@ class _Reader:
         return self._error(place, f"expected +, - or a comparison before {quoted(found[0])}")
 
     def _column(self, name: str, place: int) -> int:
-        if name not in self.columns and name.lower() in _NOT_NAMES:
+        if (column := self.columns.get(name)) is not None:
+            return column
+        if name.lower() in _NOT_NAMES:
             raise self._error(
                 place, f"{quoted(name)} is neither a coefficient nor a name; give a finite number"
             )
-        if name not in self.columns and re.search("[\u2010-\u2015\u2212\u2264\u2265]", name):
+        if not name.isascii() and re.search("[\u2010-\u2015\u2212\u2264\u2265]", name):
             raise self._error(place, f"{quoted(name)} holds a typographic sign; write -, <= or >=")
         return self.columns.setdefault(name, len(self.columns))
 
@@ -242,11 +244,11 @@ class _Reader:
         """The lower and upper limit in `left <= ... <= right`, of which either side may be missing."""
         lower = upper = None
         if right:
-            value = float("".join(right.split()))
+            value = float(right.replace(" ", ""))
             lower = None if "<" in comparison else value
             upper = None if ">" in comparison else value
         if left:
-            value = float("".join(left.split()))
+            value = float(left.replace(" ", ""))
             if right and not any(way in comparison and way in left_comparison for way in "<>"):
                 raise self._error(place, "two comparisons must point the same way, as in 1 <= x <= 2")
             lower = lower if ">" in left_comparison else value

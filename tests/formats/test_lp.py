@@ -46,6 +46,7 @@ EXPECTED = Problem(
         ("cap: x + y <= 4\n", "x + y <\n + 4"),
         ("-1 <= x - z <= 2", "3 >= x - z + 1 >= 0"),
         ("x <= 3", "3 >= x"),
+        (" 3\n", "\t+\t3\n"),
         ("z free", "-inf <= z <= +Infinity"),
         ("z free", "z >= -1e30 y <= 5"),
         ("End\n", "Semi-Continuous\nSOS\nend"),

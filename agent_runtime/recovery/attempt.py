@@ -18,7 +18,7 @@ from agent_runtime.model.incumbent import Incumbent, relative_gap
 T = TypeVar("T")
 
 THREAD_NAME = "recovery"
-EXIT_SECONDS = 2.0
+EXIT_SECONDS = 20.0
 
 
 def spawn(work: Callable[[], T]) -> Future[T]:

@@ -13,7 +13,7 @@ from agent_runtime.oracles.highs_model import Status
 from agent_runtime.recovery import milp
 from agent_runtime.recovery.attempt import spawn
 from agent_runtime.recovery.core import Core
-from agent_runtime.recovery.milp import Milp
+from agent_runtime.recovery.milp import Milp, Option
 from agent_runtime.recovery.neighbourhoods import Neighbourhood
 from agent_runtime.recovery.scout import Scout
 from agent_runtime.recovery.swaps import Swaps
@@ -24,6 +24,8 @@ Job = Callable[[Report], None]
 
 REPAIR_STEPS = 100
 SEVERE = 100.0  # times a row's weight: enough that a block breaks it only if it must
+# Among plans, cuts take most of HiGHS's time and its heuristics find the solutions.
+FEW_CUTS: dict[str, Option] = {"mip_pool_soft_limit": 1, "mip_allow_cut_separation_at_nodes": False}
 NODES = 200
 EASY_ITERATIONS = 300
 SECONDS, SECONDS_A_NONZERO = 1.0, 3e-5
@@ -110,6 +112,7 @@ class MilpSearch(Search):
                 mip_pscost_minreliable=0,
                 mip_heuristic_run_feasibility_jump=first and not core.smooth,
                 random_seed=seed,
+                **({} if core.smooth else FEW_CUTS),
             )
             values = milp.run(attempt, highs, found, seconds * (3 if first else 1))
             if values is not None:

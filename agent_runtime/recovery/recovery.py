@@ -22,6 +22,7 @@ from agent_runtime.recovery.whole import WholeModel
 WIDENING = 4
 LARGEST_CORE = 40_000  # of a model that already has a solution
 SMALL_NONZEROS = 100_000  # up to here, HiGHS may well settle the whole model quickly
+MANY_BLOCKS, MANY_BLOCKS_A_ROW = 200, 10
 HUGE_NONZEROS = 10_000_000  # from here, it has no hope of improving on a solution
 POLL_SECONDS, GRACE_SECONDS = 0.02, 0.25
 
@@ -117,7 +118,7 @@ def _search_cores(attempt: Attempt, iterate: Iterate, prices: Floats) -> Improve
     """Work on ever wider cores. Returns the searches of the last."""
     whole, improver = attempt.decomposition, None
     size = first_size(len(whole.lower))
-    small = whole.problem.A.nnz <= SMALL_NONZEROS
+    small = _suits_highs(whole)
     while not attempt.over:
         core = Core(attempt, iterate, prices, size)
         reachable = attempt.meets_gap(to_vertex(core))
@@ -135,6 +136,12 @@ def _search_cores(attempt: Attempt, iterate: Iterate, prices: Floats) -> Improve
         if core.complete or (size > LARGEST_CORE and attempt.incumbent.best is not None):
             break
     return improver
+
+
+def _suits_highs(whole: Decomposition) -> bool:
+    """Whether the model is small, and without the many blocks for each row that make rounding cheap."""
+    enough = max(MANY_BLOCKS, MANY_BLOCKS_A_ROW * len(whole.lower))
+    return whole.problem.A.nnz <= SMALL_NONZEROS and bool(np.sum(whole.labels >= 0) < enough)
 
 
 def _last_resort(attempt: Attempt, improver: Improver | None) -> None:

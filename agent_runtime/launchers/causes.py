@@ -27,7 +27,7 @@ _CURES = {
     r"(?:exec|env|sh): .*(?:not found|No such file|Permission denied)|: Command not found": (
         f"Python is missing; {INSTALL} at the same path as here, {_PYTHON}"
     ),
-    r"Unable to (?:create step|confirm allocation)|Invalid job id": (
+    r"Unable to (?:create step|confirm allocation)|Slurm job \d+ has expired": (
         "Slurm refused the step; check with squeue that the allocation still runs"
     ),
 }

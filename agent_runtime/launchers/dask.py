@@ -7,6 +7,7 @@ shows it. A task then waits for the node, so that an adaptive cluster keeps the 
 import asyncio
 import contextlib
 import os
+import re
 import threading
 import time
 from collections import defaultdict
@@ -101,10 +102,11 @@ class DaskLauncher(Launcher):
         try:
             # Dask logs the arguments of a call that fails. A `Ticket` shows no key there; its line would.
             self._client.run(_start_node, key, replace(ticket, node=seat), workers=workers)
-        except (ImportError, AttributeError) as error:
-            self._ended[seat] = f"its worker lacks this version of the package; {INSTALL} ({error})"
-        except Exception as error:
-            self._ended[seat] = f"its worker could not start a node; look at that worker's log ({error!r})"
+        except Exception as error:  # Dask does not keep the class of an error in loading the function
+            if re.search("ModuleNotFoundError|ImportError|Can.*t get attribute", repr(error)):
+                self._ended[seat] = f"its worker lacks this version of the package; {INSTALL} ({error})"
+            else:
+                self._ended[seat] = f"its worker could not start a node; look at its log ({error!r})"
         else:
             # The node needs no scheduler. If that or the worker is lost, its heartbeat tells what is left.
             with contextlib.suppress(Exception):

@@ -73,8 +73,9 @@ def ssh_command(host: Host, configuration: dict[str, str]) -> list[str]:
     # A session begins in the home folder, and a quoted ~ would not be expanded.
     python = "." + host.python[1:] if host.python and host.python.startswith("~/") else host.python
     remote = shlex.join(["exec", *node_command(python)])
-    if host.pythonpath:
-        remote = shlex.join(["exec", "env", f"PYTHONPATH={host.pythonpath}", *node_command(python)])
+    if host.pythonpath:  # not every login shell takes an assignment, and env takes no program with a "="
+        program = ["sh", "-c", 'exec "$@"', "sh", *node_command(python)]
+        remote = shlex.join(["exec", "env", f"PYTHONPATH={host.pythonpath}", *program])
     return ["ssh", "-T", *(f"-o{option}" for option in options), *_flags(host), "--", host.name, remote]
 
 

@@ -1,5 +1,7 @@
 """One run, from waiting for the hosts to the last recovery: the loop that drives the coordinator."""
 
+import contextlib
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -7,9 +9,10 @@ from typing import Any
 from agent_runtime.agents.coordinator import Coordinator, Job
 from agent_runtime.agents.layout import Layout
 from agent_runtime.methods.protocol import Steering
+from agent_runtime.model.errors import NoOptimum, RunError
 from agent_runtime.model.iterate import Iterate
 from agent_runtime.recovery import Recovery
-from agent_runtime.runtime.budget import Budget
+from agent_runtime.runtime.budget import GRACE_SECONDS, Budget
 from agent_runtime.runtime.recorder import CHECKPOINT_SHARE, Recorder
 from agent_runtime.runtime.recovering import Recovering
 from agent_runtime.runtime.supervisor import Supervisor
@@ -46,6 +49,9 @@ class Driver:
         self._recorder.save(coordinator)  # so that a run can be resumed however early it is cut short
         try:
             self._relax(coordinator, self._supervisor)
+        except RunError:
+            self._salvage(coordinator.iterate)
+            raise
         finally:
             coordinator.trace.end(self._transport.now())
             self._recorder.record(None, coordinator, self._transport)
@@ -151,6 +157,15 @@ class Driver:
             recovering.stop()
             self._recorder.record("recovery", coordinator, self._transport)
             self._seconds["recovery"] += time.monotonic() - began
+
+    def _salvage(self, iterate: Iterate | None) -> None:
+        """A run that breaks with no solution tries briefly for one, from the last iterate it collected."""
+        if iterate is not None and self._steering.incumbent.best is None:
+            deadline = min(time.monotonic() + GRACE_SECONDS, self._budget.deadline or math.inf)
+            recovering = Recovering(self.recovery, Job("first", iterate), self._steering, deadline)
+            with contextlib.suppress(NoOptimum, RunError):  # the error that broke the run is the one to show
+                recovering.done_within(deadline - time.monotonic())
+            recovering.stop()
 
     def _must_end(self, phase: str) -> bool:
         self._recorder.record(phase, self.coordinator, self._transport)

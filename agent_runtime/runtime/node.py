@@ -90,17 +90,21 @@ class _Node:
         next_beat = began
         while not ended():
             if self._nursery.tend() or time.monotonic() >= next_beat:
-                state = NodeState(0, *self._facts, self._nursery.processes())
-                seat = -1 if self._ticket.node is None else self._ticket.node
-                wire.send(
-                    self._control, wire.encode(wire.Envelope(self._ticket.run, "node", seat, 0, None, state))
-                )
+                self._beat()
                 next_beat = time.monotonic() + HEARTBEAT
             self._control.poll(0 if self._nursery.behind else TURN_MS)
             while wire.waiting(self._control):
                 if not self._obey():
                     return
             self._check_coordinator(began)
+
+    def _beat(self) -> None:
+        state = NodeState(0, *self._facts, self._nursery.processes())
+        seat = -1 if self._ticket.node is None else self._ticket.node
+        frames = wire.encode(wire.Envelope(self._ticket.run, "node", seat, 0, None, state))
+        # Once its key is refused the socket has no peer, and a plain send would wait for ever.
+        with contextlib.suppress(zmq.Again):
+            self._control.send_multipart(frames, zmq.DONTWAIT)
 
     def _obey(self) -> bool:
         """Take one message. Returns whether to go on."""

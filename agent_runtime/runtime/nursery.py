@@ -19,7 +19,6 @@ from agent_runtime.runtime.ticket import Ticket
 from agent_runtime.runtime.worker import BEAT
 
 CROWD = 8  # agents for each core
-AWAY_SECONDS = 1.0
 STARTS_A_TURN = 100  # between them the node keeps up its own heartbeat
 
 
@@ -61,12 +60,13 @@ class Nursery:
         well = {child.lifeline: child for child in self._children.values() if child.fate is None}
         now = time.monotonic()
         # If the whole host stood still, as when it sleeps, the agents have had no chance to beat.
-        away, self._tended = max(now - self._tended - AWAY_SECONDS, 0.0), now
+        timeout = self._settings.get("agent_timeout", 0.0)
+        away, self._tended = max(now - self._tended - timeout / 8, 0.0), now
         for lifeline in wait(list(well), 0) if well else []:
             self._hear(well[lifeline], now)  # type: ignore[index]
         for child in well.values():
             child.heard = min(child.heard + away, now)
-            if child.fate is None and now - child.heard > self._settings["agent_timeout"] / 2:
+            if child.fate is None and now - child.heard > timeout / 2:
                 self._check_pulse(child, now)
         return bool(missing) or any(child.fate for child in well.values())
 

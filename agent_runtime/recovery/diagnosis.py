@@ -51,7 +51,7 @@ def infeasibility(attempt: Attempt, model: Milp) -> NoOptimum:
             if np.any(owners < 0):
                 names = listed([whole.problem.row_names[row] for row in rows[owners < 0]])
                 return NoOptimum("infeasible", f"the blocks together cannot meet coupling row {names}")
-            names = listed([whole.problem.row_names[row] for row in rows])
+            names = listed([whole.problem.row_names[row] for row in rows.tolist()])
             blocks = listed([whole.problem.block_names[block] for block in np.unique(owners).tolist()])
             return NoOptimum("infeasible", f"no values can meet row {names} of block {blocks}")
     try:

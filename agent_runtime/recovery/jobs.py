@@ -117,7 +117,7 @@ class MilpSearch(Search):
             values = milp.run(attempt, highs, found, seconds * (3 if first else 1))
             if values is not None:
                 found(values)
-            self._resize(highs, model, values is not None and model.cost @ values + model.offset < enough)
+            self._resize(highs, model, values is not None and highs.getObjectiveValue() < enough)
 
         return job
 

@@ -289,3 +289,15 @@ def test_it_hands_over_when_the_bound_cannot_close_the_gap():
 
     assert harness.run(on_recover=recover) == "converged"
     assert tries == [True]
+
+
+def test_huge_upper_bounds_do_not_spoil_the_bound():
+    rng = np.random.default_rng(2)
+    problem = linear(rng.uniform(1, 2, 30), rng.uniform(0, 1, (6, 30)), 5, np.inf, (0, 1e9))
+    best = optimum(problem)
+    assert best * (1 - 1e-5) <= bound_of(solved(problem)) <= best * (1 + 1e-9)
+
+
+def test_one_huge_cost_does_not_hide_a_broken_row():
+    problem = linear([-1e9, *[-1] * 40], [[1, *[1] * 40]], -np.inf, 10, (0, 1))
+    assert solved(problem, Settings()).steering.violation < 0.01

@@ -11,6 +11,7 @@ from agent_runtime.model.settings import Settings
 
 ROUNDING = 1e-14  # of the terms that cancel in a bound
 STRAGGLER = 3.0  # times the median agent's time
+WORTH_SLICING = 0.02  # seconds: shorter passes are mostly noise and overhead
 LOPSIDED = 40.0  # times the fastest agent's time: the work is uneven, and the fast have little to add
 
 
@@ -56,6 +57,10 @@ class Pass:
         )
 
     @property
+    def residual_worth(self) -> float:
+        return float(np.abs(self.prices) @ np.abs(self.residual))
+
+    @property
     def complete(self) -> bool:
         return self.priced == 1
 
@@ -88,4 +93,4 @@ class Pace:
         fastest, median, slowest = times[0], times[(len(times) - 1) // 2], times[-1]
         straggling = STRAGGLER * median < slowest < LOPSIDED * fastest and median < STRAGGLER * fastest
         overdue = self.partial_passes >= 3 * slices
-        return slices if straggling and slowest > 0.02 and not (bound_wanted or overdue) else 1
+        return slices if straggling and slowest > WORTH_SLICING and not (bound_wanted or overdue) else 1

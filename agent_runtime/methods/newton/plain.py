@@ -3,9 +3,10 @@
 import numpy as np
 
 from agent_runtime.methods.newton.response import Response, Table, gram, sample, scaled_rows, suits_dense
-from agent_runtime.model.arrays import Floats
+from agent_runtime.model.arrays import Floats, Ints
 from agent_runtime.model.blockset import BlockSet
 
+WIDE = 10.0  # times a column's reach
 ROUNDING = 1e-12  # a reduced cost this small, beside the terms that it sums, is zero
 
 
@@ -19,7 +20,8 @@ class PlainColumns:
         dense = suits_dense(usage.shape[0], len(columns), usage.nnz)
         self.usage: Table = usage.T.toarray(order="C") if dense else usage.T.tocsr()
         self.unbounded = np.flatnonzero(np.isinf(self.lower) | np.isinf(self.upper))
-        self.tilt = np.zeros(len(self.unbounded))
+        self.wide = self.unbounded  # those whose range goes far beyond any use
+        self.tilt = np.zeros(len(self.wide))
         self.placed = start is not None
         self.reach = self.size = self.softness = np.zeros(len(columns))
         self._move_centre(np.clip(0.0 if start is None else start[columns], self.lower, self.upper))
@@ -32,6 +34,8 @@ class PlainColumns:
         self.reach = reach[self.columns]
         length = length[self.columns]
         self.size = self.reach * length
+        self.wide = np.flatnonzero((self.upper - self.lower > WIDE * self.reach) & (length > 0))
+        self.tilt = np.zeros(len(self.wide))
         self.softness = np.divide(self.reach, length, out=np.zeros(len(self)), where=length > 0)
 
     def reduced(self, prices: Floats) -> Floats:
@@ -44,25 +48,27 @@ class PlainColumns:
         self.placed = True
 
     def set_tilt(self, prices: Floats, share: float) -> None:
-        """Make each half-open column look a little cheaper toward its open side.
+        """Make each wide column look a little cheaper toward its far bound.
 
-        The prices then settle where its true reduced cost has the sign that keeps the bound finite, not on
-        the edge. A column in just one row needs none of this: the steering limits that row's price.
+        The prices then settle where its true reduced cost points to the near one, and not on the edge, where
+        the least error ruins the bound. A slack needs none of this: the steering limits its row's price.
         """
-        columns = self.unbounded
-        usage = abs(self.usage[columns])
-        side = np.isinf(self.upper[columns]).astype(float) - np.isinf(self.lower[columns])
-        self.tilt = share * side * ((usage > 0).sum(axis=1) > 1) * (usage @ np.abs(prices))
+        wide = self.wide
+        usage, far = abs(self.usage[wide]), 0.5 * WIDE * self.reach[wide]
+        above, below = self.upper[wide] - self.centre[wide], self.centre[wide] - self.lower[wide]
+        slack = ((usage > 0).sum(axis=1) == 1) & np.isinf(above + below)
+        side = (above > far).astype(float) - (below > far)
+        self.tilt = share * side * ~slack * (usage @ np.abs(prices))
 
     def respond(self, reduced: Floats, alpha: float) -> Response:
         x = self._minimiser(reduced, alpha)
         moved = np.flatnonzero(x != self.centre)
         shift = x[moved] - self.centre[moved]
         cost = self.centre_cost + shift @ (self.cost[moved] + 0.5 * alpha * shift / self.softness[moved])
-        cost -= self.tilt @ x[self.unbounded]
+        cost -= self.tilt @ x[self.wide]
         few = 4 * len(moved) < len(x)
         usage = self.centre_usage + shift @ self.usage[moved] if few else x @ self.usage
-        inside = np.flatnonzero((x > self.lower) & (x < self.upper))
+        inside: Ints = np.flatnonzero((x > self.lower) & (x < self.upper))
         inside = inside[self.size[inside] > 0]
         inside, stands_for = sample(inside, self.size[inside], len(usage))
         scales = np.sqrt(stands_for * self.softness[inside] / alpha)
@@ -76,7 +82,7 @@ class PlainColumns:
         return int(np.count_nonzero((self.centre > self.lower) & (self.centre < self.upper)))
 
     def least(self, reduced: Floats) -> float:
-        """The least of the Lagrangian, with each unbounded column kept within reach of its centre."""
+        """The least of the Lagrangian, with each wide column kept within reach of its centre."""
         return float(reduced @ self._cheapest(reduced))
 
     def bound(self, reduced: Floats, prices: Floats) -> float:
@@ -89,13 +95,14 @@ class PlainColumns:
 
     def _cheapest(self, reduced: Floats) -> Floats:
         x = np.where(reduced < 0, self.upper, self.lower)
-        far = self.unbounded[np.isinf(x[self.unbounded])]
-        x[far] = self.centre[far] - np.sign(reduced[far]) * self.reach[far]
+        for far in (self.wide, self.unbounded):
+            near = self.centre[far] - np.sign(reduced[far]) * self.reach[far]
+            x[far] = np.clip(near, self.lower[far], self.upper[far])
         return x
 
     def _minimiser(self, reduced: Floats, alpha: float) -> Floats:
         x = reduced * self.softness
-        x[self.unbounded] -= self.tilt * self.softness[self.unbounded]
+        x[self.wide] -= self.tilt * self.softness[self.wide]
         x *= -1.0 / alpha
         x += self.centre
         return np.minimum(np.maximum(x, self.lower, out=x), self.upper, out=x)

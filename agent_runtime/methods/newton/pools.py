@@ -122,7 +122,7 @@ class Pools:
         active = np.flatnonzero(weights > 0)
         owners = self.owner[active]
         counts = np.bincount(owners, minlength=len(self.blocks))
-        mixed = np.flatnonzero(counts > 1)
+        mixed: Ints = np.flatnonzero(counts > 1)
         mixed, stands_for = sample(mixed, 1.0 / self.softness[mixed], self.usage.shape[1])
         if not len(mixed):
             return None

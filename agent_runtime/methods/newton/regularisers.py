@@ -26,24 +26,25 @@ class Regularisers:
         pressure = max(float(np.abs(first.residual / scales.total).max()), 1e-3)
         self.delta = self.delta or pressure / (FIRST_STEP * scales.cost * (WARM if warm else 1.0))
 
-    def choices(self, converged: bool) -> list[float]:
+    def choices(self, converged: bool, least: float) -> list[float]:
         """The values that α may have after the next pass. A greater one makes the Newton steps easier."""
-        return [self.alpha, self.alpha / 3 if converged else self.alpha * 2]
+        return [self.alpha, max(self.alpha / 3, least) if converged else self.alpha * 2]
 
-    def adapt_alpha(self, found: Pass, converged: bool, floor: float) -> int:
+    def adapt_alpha(self, found: Pass, converged: bool, choices: list[float], floor: float) -> int:
         """Let smoothing cost about as much as the plans that the pools still lack. Returns the choice."""
         smoothing = found.iterate_value - found.expected
         lacking = max(found.expected - found.value, floor)
-        choice = int(smoothing > lacking if converged else smoothing < 0.3 * lacking)
-        self.alpha = self.choices(converged)[choice]
+        lost = max(lacking, 0.1 * found.residual_worth)
+        choice = int(smoothing > lacking if converged else smoothing < 0.3 * lost)
+        self.alpha = choices[choice]
         return choice
 
-    def adapt_delta(self, found: Pass, centre_value: float, floor: float) -> None:
+    def adapt_delta(self, found: Pass, converged: bool, centre_value: float, floor: float) -> None:
         """Let the prices move as far as the pools foretell their gain."""
         gain, foretold = found.value - centre_value, found.expected - centre_value
-        if foretold <= 0 or gain > 0.5 * foretold:
+        if gain > 0.5 * foretold if foretold > 0 else converged:
             self.delta = max(self.delta / 3, floor)
-        elif gain < 0 and foretold - gain > 0.5 * np.abs(found.prices) @ np.abs(found.residual):
+        elif gain < 0 and foretold - gain > 0.5 * found.residual_worth:
             # Only while the pools err by more than δ already costs. Identical blocks find one plan a
             # pass between them, so their many poor steps would otherwise bring the prices to a halt.
             self.delta *= 1.5

@@ -9,6 +9,7 @@ from agent_runtime.model.arrays import Floats, segment_sums
 from agent_runtime.model.blockset import BlockSet
 from agent_runtime.model.decomposition import Decomposition
 
+ENDLESS = 1e8  # a range this wide stands for no bound, and says nothing of the column's usual size
 SAMPLE = 2000  # entries of a row, and costs, that are enough to tell their usual size
 
 
@@ -56,7 +57,7 @@ def _spread(numbers: np.ndarray, count: np.ndarray | int, sample: int = SAMPLE) 
 
 def _widths(blocks: BlockSet, columns: np.ndarray) -> Floats:
     widths = blocks.upper[columns] - blocks.lower[columns]
-    return np.where(np.isfinite(widths), widths, 1.0)
+    return np.where(widths < ENDLESS, widths, 1.0)
 
 
 def price_range(decomposition: Decomposition, *, with_costs: bool = True) -> tuple[Floats, Floats]:

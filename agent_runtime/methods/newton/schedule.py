@@ -12,7 +12,8 @@ Verdict = Literal["continue", "recover", "converged", "stalled"]
 
 FIRST_TRY = 0.25  # of the gap: the rest is left for rounding
 FEW_MIXED = 2000  # blocks, beyond what the rows need, that a crossover handles quickly
-FEW_BLOCKS = 60  # so few that recovery may do better than the relaxation, however loose that still is
+# A model this small is within recovery's reach as a whole, so slow passes are not worth a long wait.
+SMALL_BLOCKS, SMALL_COLUMNS = 60, 50_000
 PATIENCE = 25  # passes in which the error must fall by a fifth, or the value rise by a fifth of it
 UNPROVED_PASSES = 8  # to wait for a bound that unbounded columns or blocks keep at -inf
 SLOW_SECONDS = 5.0  # of pricing, after which a try on the way costs little beside it
@@ -36,7 +37,8 @@ class Schedule:
         self.incumbent = incumbent
         self.gap = settings.gap
         self.few_mixed = FEW_MIXED + 4 * len(decomposition.lower)
-        self.small = int((decomposition.labels >= 0).sum()) <= FEW_BLOCKS
+        blocks = int((decomposition.labels >= 0).sum())
+        self.small = blocks <= SMALL_BLOCKS and len(decomposition.columns) <= SMALL_COLUMNS
         self.target = min(max(FIRST_TRY * settings.gap, 1e-6), 0.01)
         self.finest = min(max(settings.gap / 100, 1e-8), 1e-5)
         self.next_try = SLOW_SECONDS
@@ -46,6 +48,7 @@ class Schedule:
         """Agents may have lost their pools, so the error may start again from far above."""
         self.least_error = math.inf
         self.best_value = -math.inf
+        self.above_bound = math.inf
         self.idle = 0.0
         self.unproved = 0
 
@@ -62,7 +65,9 @@ class Schedule:
         aim = self._aim(progress)
         if progress.found.complete and progress.error <= aim:
             if progress.above_bound > aim:
-                self.unproved += 1
+                closing = progress.above_bound < 0.5 * self.above_bound
+                self.above_bound = min(self.above_bound, progress.above_bound)
+                self.unproved = 0 if closing else self.unproved + 1
                 return "stalled" if self.unproved > UNPROVED_PASSES else "continue"
             self.unproved = 0
             return "converged" if progress.error <= self.finest else "recover"

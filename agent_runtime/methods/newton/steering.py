@@ -11,7 +11,7 @@ from agent_runtime.methods.newton.passes import Pace, Pass
 from agent_runtime.methods.newton.rays import try_ray
 from agent_runtime.methods.newton.regularisers import Regularisers
 from agent_runtime.methods.newton.scales import Scales, price_range
-from agent_runtime.methods.newton.schedule import Progress, Schedule
+from agent_runtime.methods.newton.schedule import SLOW_SECONDS, Progress, Schedule
 from agent_runtime.methods.protocol import Barrier, Data, Directive, Recover, Steering, Steps
 from agent_runtime.model.arrays import Floats
 from agent_runtime.model.decomposition import Decomposition
@@ -21,6 +21,7 @@ from agent_runtime.model.verify import excess
 
 RUNAWAY = 30.0  # times the usual price: from here on, look for a ray
 HOPELESS = 1e13  # and here rounding has drowned the costs
+LEAST_ALPHA = 1e-9  # of the usual cost: below it, rounding in the prices moves the weights
 LOOSEST_ORACLE_GAP = 1e-2
 PASS_SHARE = 0.15  # of the time limit, for one pass of the oracles
 ONLY_PASS_SHARE = 0.7
@@ -41,6 +42,7 @@ class NewtonSteering(Steering):
         self.last: Pass | None = None
         self.value = -math.inf  # the Lagrangian at the centre, as far as the pools know it
         self.oracle_gap = LOOSEST_ORACLE_GAP
+        self.tilt = 0.0  # see `PlainColumns.set_tilt`
         self.runaway = RUNAWAY
 
     def save(self) -> Data:
@@ -89,9 +91,12 @@ class NewtonSteering(Steering):
             prices, converged = yield from ascent.climb(point, max(progress.magnitude, found.size))
 
             ticks = self.pace.ticks(self.schedule.wants_bound(progress))
-            barrier, found = yield from self._price(prices, regularisers.choices(converged), ticks)
-            choice = regularisers.adapt_alpha(found, converged, self.schedule.smoothing_floor(progress))
-            self._move_centre(found, estimated=not progress.found.complete)
+            alphas = regularisers.choices(converged, LEAST_ALPHA * self.scales.cost)
+            barrier, found = yield from self._price(prices, alphas, ticks)
+            choice = regularisers.adapt_alpha(
+                found, converged, alphas, self.schedule.smoothing_floor(progress)
+            )
+            self._move_centre(found, converged, estimated=not progress.found.complete)
 
     def _run_uncoupled(self) -> Steps[str]:
         """With no coupling rows each block's best plan is the answer."""
@@ -116,7 +121,7 @@ class NewtonSteering(Steering):
             "settled": settled,
             "alpha": self.regularisers.alpha,
             "alphas": alphas,
-            "tilt": 0.3 * self.schedule.target,
+            "tilt": self.tilt,
             "gap": self.oracle_gap,
             "seconds": self._budget(share),
         }
@@ -131,25 +136,37 @@ class NewtonSteering(Steering):
         return barrier, found
 
     def _budget(self, share: float) -> float | None:
-        return None if self.settings.time_limit is None else share * self.settings.time_limit
+        """Seconds for one pass of the oracles. On a small model a hard block must not hold up recovery."""
+        budgets = [] if self.settings.time_limit is None else [share * self.settings.time_limit]
+        if self.schedule.small and len(self.prices) and not self.settings.repeatable:
+            budgets.append(max(SLOW_SECONDS, self.pace.spent / 2))
+        return min(budgets, default=None)
 
-    def _move_centre(self, found: Pass, *, estimated: bool) -> None:
+    def _move_centre(self, found: Pass, converged: bool, *, estimated: bool) -> None:
         """Take better prices. A complete pass also beats an `estimated` centre, whose value is too high."""
         self.value = min(self.value, found.centre_value)
         floor = 1e-9 / (self.scales.cost * max(self._price_size(), 1.0))
-        self.regularisers.adapt_delta(found, self.value, floor)
+        self.regularisers.adapt_delta(found, converged, self.value, floor)
         if found.value > self.value or (estimated and found.complete):
             self.prices, self.value = found.prices, found.value
 
     def _measure(self, found: Pass) -> Progress:
-        """The error is the iterate's value above the bound, and what its residuals could be worth."""
+        """The error is the iterate's value above the centre's, and what its residuals could be worth."""
         offset = self.decomposition.offset
         proved = self.incumbent.bound - offset
-        known = proved if math.isfinite(found.bound) else max(proved, self.value)
-        doubt = 0.1 * np.abs(found.prices) + 0.01 * self.scales.cost / self.scales.unit
-        error = max(found.iterate_value - known, 0.0) + float(doubt @ np.abs(found.residual))
         magnitude = max(abs(self.value + offset), 1e-3 * self.scales.cost)
+        # How wrong a price may be. One that is still 0 may turn out usual, or worth a part of the objective.
+        usual = np.maximum(
+            self.scales.cost / self.scales.unit, magnitude / (len(self.prices) * self.scales.total)
+        )
+        doubt = 0.1 * np.abs(found.prices) + 0.01 * usual
+        error = max(found.iterate_value - max(proved, self.value), 0.0) + float(
+            doubt @ np.abs(found.residual)
+        )
         self.oracle_gap = min(0.1 * error / max(found.size, magnitude), LOOSEST_ORACLE_GAP)
+        # A tilt biases the objective by about its share of all that the limits are worth.
+        worth = float(np.abs(found.prices) @ np.abs(self.limits.pressed(found.prices)))
+        self.tilt = 0.3 * self.schedule.target * magnitude / max(worth, magnitude)
         self.trace["error"] = error / magnitude
         return Progress(found, magnitude, error / magnitude, (found.iterate_value - proved) / magnitude)
 

@@ -50,7 +50,8 @@ def test_a_script_with_no_main_guard_solves_twice(tmp_path):
         "print('begun')\n"
         "one = dict(usage=[[2]], integrality=1, bounds=(0, 1), oracle='oracles_of_mine:best')\n"
         "for limit in (3, 5):\n"
-        "    print(solve(Problem.from_blocks([Block([-i], **one) for i in (1, 2, 3)], upper=limit)).objective)\n"
+        "    blocks = [Block([-i], **one) for i in (1, 2, 3)]\n"
+        "    print(solve(Problem.from_blocks(blocks, upper=limit)).objective)\n"
     )
     env = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run(

@@ -22,7 +22,7 @@ def changed(problem: Problem, **changes) -> Problem:
 
 
 def with_slacks(problem: Problem) -> Problem:
-    """Each coupling row may be missed either way, at a cost, through columns in no block and with no bound."""
+    """Each coupling row may be missed either way, at a cost, through unbounded columns in no block."""
     coupling = np.eye(problem.A.shape[0])[:, problem.row_blocks < 0]
     count = 2 * coupling.shape[1]
     return Problem(

@@ -1,5 +1,6 @@
 """Real processes and sockets: the barrier, delays, and nothing left behind."""
 
+import re
 import signal
 import time
 
@@ -9,7 +10,7 @@ import pytest
 
 from agent_runtime import generate, solve
 from tests.guarantees import check_guarantees
-from tests.running import Command, finished, read_trace
+from tests.running import Command, finished, read_trace, wait_for
 from tests.truth import optimum
 
 BINDING = generate("paper-binding", blocks=21, rows=3)
@@ -118,11 +119,11 @@ def test_each_agent_is_a_process_that_listens_on_no_port(combined, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_saves_its_best_solution_and_leaves_nothing(number, tmp_path):
-    (tmp_path / "run.toml").write_text(SLOW_FLEET)
+    (tmp_path / "run.toml").write_text(SLOW_FLEET.replace("latency_ms = 40", ""))
     (tmp_path / "temporary").mkdir()
     env = {"TMPDIR": str(tmp_path / "temporary")}
     with Command("solve", tmp_path / "run.toml", "--out", tmp_path / "out", env=env) as command:
-        command.await_trace(lambda line: line["objective"] is not None)
+        wait_for(lambda: re.search(r"best \d", command.stderr), "a solution")
         command.process.send_signal(number)
         assert command.finish(10) == 130
     assert (command.result()["status"], command.result()["stop_reason"]) == ("feasible", "interrupted")

@@ -13,7 +13,7 @@ from agent_runtime.formats.checkpoint import read_checkpoint
 from tests.running import Command, finished, read_trace, wait_for
 from tests.truth import optimum
 
-FLEET = generate("ev", vehicles=200)
+FLEET = generate("ev", vehicles=500, seed=1)
 SAMPLES = Path(__file__).parents[1] / "samples"
 
 
@@ -29,7 +29,7 @@ def begun(tmp_path) -> Path:
 
 def test_a_killed_run_goes_on_with_other_agents(tmp_path):
     config, out = tmp_path / "run.toml", tmp_path / "out"
-    problem = '[problem]\nfamily = "ev"\nvehicles = 200\n'
+    problem = '[problem]\nfamily = "ev"\nvehicles = 500\nseed = 1\n'
     config.write_text(f"{problem}[solver]\ncheckpoint_seconds = 0.1\n[network]\nlatency_ms = 30\n")
     with Command("solve", config, "--out", out) as command:
         command.await_trace(lambda line: line["epoch"] > 1)
@@ -70,7 +70,7 @@ def test_either_method_goes_on_from_the_other(method, tmp_path):
 def test_another_model_is_refused_and_nothing_is_touched(begun):
     before = contents(begun)
     with pytest.raises(InputError, match="another model"):
-        solve(generate("ev", vehicles=200, seed=1), simulate=True, resume=begun)
+        solve(generate("ev", vehicles=500, seed=2), simulate=True, resume=begun)
     with pytest.raises(InputError, match="already holds"):
         solve(FLEET, simulate=True, out=begun)
     assert contents(begun) == before

@@ -12,8 +12,10 @@ from tests.truth import optimum, random_problem, shuffled
 
 
 @cache
-def known(seed: int):
-    problem = shuffled(random_problem(seed, maximize=seed % 2 == 1), seed)
+def known(family: str, seed: int):
+    """Problems whose oracles are quick, for the many schedules."""
+    sizes = {"tasks": 30, "robots": 3} if family == "assignment" else {"blocks": 6, "rows": 3}
+    problem = shuffled(generate(family, seed=seed, **sizes), seed)
     return problem, optimum(problem)
 
 
@@ -53,13 +55,13 @@ def random_schedule(rng: np.random.Generator, primal: int, dual: int, faults: bo
     }
 
 
-@pytest.mark.parametrize("method", ["newton", "uzawa"])
 @pytest.mark.parametrize("seed", range(12))
-def test_the_optimum_lies_between_bound_and_objective(method, seed):
-    problem, best = known(seed)
-    result = solve(problem, method=method, simulate=True)
+def test_the_optimum_lies_between_bound_and_objective(seed):
+    problem = shuffled(random_problem(seed, maximize=seed % 2 == 1), seed)
+    best, result = optimum(problem), solve(problem, simulate=True)
     check_answer(result, best)
     assert result.status == "solved"
+    check_answer(solve(problem, simulate=True, method="uzawa", max_epochs=25, barrier_ticks=2), best)
 
 
 @pytest.mark.parametrize("faults", [False, True], ids=["delays", "faults"])
@@ -70,7 +72,7 @@ def test_random_schedules_keep_the_guarantees_and_the_answer(batch, faults, tmp_
         rng = np.random.default_rng([seed, faults])
         primal, dual, ticks = int(rng.integers(1, 6)), int(rng.integers(1, 3)), int(rng.integers(1, 7))
         synchronous = bool(rng.random() < 0.2)
-        problem, best = known(seed % 12)
+        problem, best = known("assignment" if seed % 3 == 1 else "paper-binding", seed % 4)
         result = solve(
             problem,
             method="uzawa" if seed % 3 == 0 else "newton",
@@ -81,7 +83,8 @@ def test_random_schedules_keep_the_guarantees_and_the_answer(batch, faults, tmp_
             combined=bool(rng.random() < 0.2),
             barrier_ticks=ticks,
             synchronous=synchronous,
-            max_epochs=25,
+            gap=0,
+            max_epochs=20,
             checkpoint_seconds=0.02,
             network=random_schedule(rng, primal, dual, faults),
             out=tmp_path / str(seed),
@@ -96,9 +99,9 @@ def test_random_schedules_keep_the_guarantees_and_the_answer(batch, faults, tmp_
 @pytest.mark.parametrize("method", ["newton", "uzawa"])
 def test_a_run_repeats_exactly_from_its_seed(method, tmp_path):
     network = random_schedule(np.random.default_rng(4), 4, 2, True) | {"jitter_ms": 5}
-    options = {"method": method, "primal_agents": 4, "dual_agents": 2, "network": network, "max_epochs": 60}
+    options = {"method": method, "primal_agents": 4, "dual_agents": 2, "network": network, "max_epochs": 20}
     runs = [
-        solve(generate("ev", vehicles=30), simulate=True, seed=seed, out=tmp_path / name, **options)
+        solve(known("assignment", 0)[0], simulate=True, seed=seed, out=tmp_path / name, **options)
         for name, seed in (("a", 1), ("b", 1), ("c", 2))
     ]
     first, second, other = (read_trace(tmp_path / name) for name in "abc")

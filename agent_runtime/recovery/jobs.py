@@ -107,7 +107,7 @@ class MilpSearch(Search):
                 None if first else restriction.start,
                 mip_max_nodes=NODES,
                 mip_rel_gap=attempt.incumbent.target_gap / 4 if first else 0.0,
-                mip_abs_gap=0.02 * (before - bound) if math.isfinite(before - bound) else 1e-6,
+                mip_abs_gap=0.02 * max(before - bound, 0.0) if math.isfinite(before - bound) else 1e-6,
                 mip_allow_restart=False,
                 mip_pscost_minreliable=0,
                 mip_heuristic_run_feasibility_jump=first and not core.smooth,

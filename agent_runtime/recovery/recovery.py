@@ -109,7 +109,8 @@ def _offer_rounding(attempt: Attempt, x: Floats) -> None:
     whole = attempt.decomposition
     broken = np.flatnonzero(excess(whole.blocks.usage @ x, whole.lower, whole.upper) > TOLERANCE)
     if len(broken):
-        attempt.fault = f"rounding broke coupling row {listed([whole.row_name(row) for row in broken.tolist()])}"
+        names = [whole.row_name(row) for row in broken.tolist()]
+        attempt.fault = f"rounding broke coupling row {listed(names)}"
     else:
         attempt.offer(x, "rounding")
 

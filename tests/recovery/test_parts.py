@@ -13,6 +13,7 @@ from agent_runtime.recovery.attempt import Attempt
 from agent_runtime.recovery.balance import round_outside
 from agent_runtime.recovery.core import Core
 from agent_runtime.recovery.crossover import cross_over
+from agent_runtime.recovery.jobs import MilpSearch
 from agent_runtime.recovery.pool import Pool
 from agent_runtime.recovery.swaps import Swaps
 from tests.recovery.support import Relaxation, by_newton, rough
@@ -61,6 +62,17 @@ def test_crossover_leaves_no_more_mixed_blocks_than_rows():
     weights = core.relaxed.weights
     assert np.sum(weights[core.pool.heaviest(weights)] < 1 - 1e-9) <= 4
     assert not core.broken(weights @ core.pool.plans).any()
+
+
+def test_a_search_bears_a_bound_a_hair_above_its_solution():
+    core = core_of(rough(knapsacks(10)))
+    assert core.offer(np.zeros(10), "repair")
+    core.attempt.incumbent.prove(0.0, "relaxation")
+    core.value -= 1e-14  # the core sums the cost in another order than verification does
+    found = []
+    job = MilpSearch(core, neighbourhoods.whole_blocks).prepare(np.random.default_rng(0))
+    job(lambda x: found.append(x) or True)
+    assert found
 
 
 def test_a_swap_gains_where_no_shift_fits():

@@ -1,6 +1,7 @@
 """The parts of a self-contained page. Arguments are text, and are escaped, unless they are named `parts`."""
 
 import base64
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 
@@ -35,7 +36,7 @@ def page(title: str, lead: str, tone: str, parts: Mapping[str, Sequence[str]]) -
 
 
 def paragraph(text: str) -> str:
-    return f"<p>{escaped(text)}</p>" if text else ""
+    return f"<p>{_with_code(text)}</p>" if text else ""
 
 
 def tiles(figures: Mapping[str, str]) -> str:
@@ -81,7 +82,12 @@ def picture(svg: str, about: str) -> str:
 
 
 def _pairs(pairs: Iterable[tuple[str, str]]) -> str:
-    return "".join(f"<div><dt>{escaped(name)}</dt><dd>{escaped(text)}</dd></div>" for name, text in pairs)
+    return "".join(f"<div><dt>{escaped(name)}</dt><dd>{_with_code(text)}</dd></div>" for name, text in pairs)
+
+
+def _with_code(text: str) -> str:
+    """The commands that a sentence quotes."""
+    return re.sub("`(agent-runtime [^`]*)`", r"<code>\1</code>", escaped(text))
 
 
 def _anchor(name: str) -> str:

@@ -13,6 +13,7 @@ MOST_BOXES = 3000  # agents times epochs; past that, single spans are too small 
 MOST_EPOCHS_AS_BOXES = 200
 BINS = 200
 STRAGGLING = 1.5  # times the others' median
+NOTICEABLE = 0.01  # of the time that an agent spends computing and waiting
 WAITING = "#d5dbe3"
 
 
@@ -31,7 +32,8 @@ class Totals:
         ranked = np.sort(answered, axis=1)
         last, second = ranked[:, -1:], ranked[:, -2:][:, :1]
         parts = history.ticks, history.busy, last - history.answered, np.maximum(answered - second, 0.0)
-        return cls(*(np.nan_to_num(part).sum(axis=0, dtype=np.float64) for part in parts))
+        ticks, busy, waited, held = (np.nan_to_num(part).sum(axis=0, dtype=np.float64) for part in parts)
+        return cls(ticks, busy, waited, held)
 
     @property
     def tick_seconds(self) -> Floats:
@@ -44,15 +46,15 @@ def straggler(totals: Totals) -> tuple[int | None, str]:
     if len(pace) < 2:
         return None, "There was one primal agent, so none waited for another."
     slowest, latest = int(pace.argmax()), int(held.argmax())
+    span = float(np.median(totals.busy + totals.waited))
     usual = float(np.median(np.delete(pace, slowest)))
-    if pace[slowest] > STRAGGLING * usual > 0:
+    # On a busy machine some agent is always unlucky; a straggler also costs the others time.
+    if pace[slowest] > STRAGGLING * usual > 0 and held[slowest] > NOTICEABLE * span:
         return slowest, (
             f"The straggler is primal:{slowest}: its ticks took {pace[slowest] / usual:.1f} times as long as "
             f"the others', and the barrier waited {duration(held[slowest])} for it alone."
         )
-    if held[latest] > 0.75 * held.sum() and held[latest] > 0.25 * float(
-        np.median(totals.busy + totals.waited)
-    ):
+    if held[latest] > max(0.75 * held.sum(), 0.25 * span):
         return latest, (
             f"The straggler is primal:{latest}: it computed at the usual pace but answered late, and the "
             f"barrier waited {duration(held[latest])} for it alone."
@@ -90,9 +92,11 @@ def timeline(history: History, marked: int | None, time: Axis) -> list[Chart]:
         work, note = _spans(history), "A blank is time for messages, the dual step or recovery."
     else:
         shares = _spread(history, history.busy, edges) / (edges[1] - edges[0])
-        most = float(np.clip(np.ceil(100 * shares.max()), 1, 100))
+        most = float(
+            np.clip(np.ceil(100 * np.quantile(shares, 0.97)), 1, 100)
+        )  # one stall must not bleach the rest
         work = [Heat(100 * shares.T, "% of the time", x=span, most=most)]
-        note = f"The paler, the more it waited. The mean is {percent(shares.mean())}."
+        note = f"Paler is more waiting; the scale is capped. The mean is {percent(shares.mean())}."
     epochs = _spread(history, np.isfinite(history.ticks), edges)
     ticks = _spread(history, history.ticks, edges) / np.where(epochs > 0, epochs, np.nan)
     charts = [

@@ -1,9 +1,13 @@
+import json
+import re
+
 import pytest
 
 from agent_runtime.experiments.plan import read_plan
 from agent_runtime.formats.config import read_config
 from agent_runtime.model.errors import InputError
 from agent_runtime.model.settings import Settings
+from tests.report.support import command
 from tests.running import ROOT
 
 BASE = '[problem]\nfamily = "paper"\n[network]\nlatency_ms = 3\nloss = 0.1\n[sweep]\n'
@@ -76,3 +80,19 @@ def test_a_shipped_delay_script_fits_any_number_of_agents(path):
     network = Settings(**read_config(path).settings).network
     network.check_agents(1, 0)
     assert network != Settings().network
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs/delays").glob("*.toml")), ids=lambda path: path.stem)
+def test_a_shipped_delay_script_runs_alone_and_yields_to_another_problem(capsys, tmp_path, path):
+    (tmp_path / "own.toml").write_text('[problem]\nfamily = "paper"\nblocks = 7\nrows = 1\n')
+    for inputs, blocks in (([path], 100), ([tmp_path / "own.toml", "--config", path], 7)):
+        result = json.loads(command(capsys, "solve", *inputs, "--simulate", "--json").out)
+        assert (result["status"], result["blocks"]) == ("solved", blocks)
+
+
+def test_the_manuals_script_and_sweep_are_valid(tmp_path):
+    manual = (ROOT / "docs/delays.md").read_text(encoding="utf-8")
+    script, sweep = re.findall("```toml\n(.*?)```", manual, re.DOTALL)
+    (tmp_path / "script.toml").write_text(script)
+    Settings(**read_config(tmp_path / "script.toml").settings).network.check_agents(4, 1)
+    assert len(plan_of(tmp_path, sweep, base="").points) == 2 * 5 * 3 * 2 * 2

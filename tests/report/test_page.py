@@ -97,6 +97,12 @@ def test_a_slow_link_makes_a_straggler_and_chance_does_not(tmp_path, network, na
     assert straggler(Totals.of(read_history(tmp_path)))[0] == named
 
 
+def test_a_slow_agent_that_held_up_no_one_is_no_straggler():
+    ticks, busy, waited = np.full(3, 100.0), np.array([1.0, 2.5, 1.0]), np.full(3, 50.0)
+    assert straggler(Totals(ticks, busy, waited, held=np.array([1.0, 0.0, 1.0])))[0] is None
+    assert straggler(Totals(ticks, busy, waited, held=np.array([0.0, 1.5, 0.0])))[0] == 1
+
+
 @pytest.mark.parametrize(("epochs", "agents"), [(300, 300), (20_000, 2)])
 def test_the_page_stays_small_with_many_agents_or_epochs(tmp_path, epochs, agents):
     write_trace(tmp_path, range(1, epochs + 1), agents)

@@ -18,6 +18,7 @@ from scipy import sparse
 CHUNK = 1 << 24
 _INLINE = 1 << 15
 _TAG = "#"
+_VECTOR_TAG, _VECTOR = "#v", np.dtype("<f8")
 _DTYPES = {np.dtype(code).newbyteorder("<").str: np.dtype(code).newbyteorder("<") for code in "?bBhHiIqQefd"}
 
 
@@ -43,8 +44,10 @@ class Packer:
         def convert(item: Any) -> Any:
             names = self._names.get(type(item))
             if names is not None:
-                return {_TAG: [type(item).__name__, *[getattr(item, name) for name in names]]}
+                return {_TAG: [type(item).__name__, *map(item.__getattribute__, names)]}
             if isinstance(item, np.ndarray):
+                if item.dtype == _VECTOR and item.ndim == 1 and item.nbytes <= _INLINE:
+                    return {_VECTOR_TAG: item.tobytes()}  # most arrays are of this kind
                 dtype = item.dtype.newbyteorder("<")
                 if item.nbytes <= _INLINE:
                     return {_TAG: ["array", dtype.str, item.shape, item.astype(dtype, copy=False).tobytes()]}
@@ -57,18 +60,22 @@ class Packer:
                 return item.item()
             raise TypeError(f"cannot pack a {type(item).__name__}")
 
-        head = msgpack.packb(value, default=convert)
+        head = msgpack.Packer(default=convert, buf_size=1024).pack(value)
         return [head, *chunks]
 
     def unpack(self, head: Any, chunks: Sequence[Any] = ()) -> Any:
         """Raises `Malformed`, and nothing else, whatever the bytes."""
         left = iter(chunks)
-        room = sum(map(len, chunks))
+        room = sum(map(len, chunks)) if chunks else 0
 
         def build(table: dict[str, Any]) -> Any:
             tagged = table.get(_TAG)
             if tagged is None:
-                return table
+                return (
+                    np.frombuffer(bytearray(table[_VECTOR_TAG] + b""), _VECTOR)
+                    if _VECTOR_TAG in table
+                    else table
+                )
             name, *values = tagged
             if name == "array":
                 return _array(values, left, room)
@@ -77,9 +84,8 @@ class Packer:
                 matrix.check_format(full_check=True)
                 return matrix
             cls = self._classes[name]
-            for value, kinds in zip(values, self._kinds[cls], strict=True):
-                if not isinstance(value, kinds):
-                    raise TypeError(f"a field of {name} is a {type(value).__name__}")
+            if len(values) != len(self._kinds[cls]) or not all(map(isinstance, values, self._kinds[cls])):
+                raise TypeError(f"the fields of {name} are not of their kinds")
             return cls(*values)
 
         try:

@@ -7,6 +7,7 @@ import time
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from agent_runtime.agents.coordinator import CROWD
 from agent_runtime.agents.layout import Layout
 from agent_runtime.agents.messages import COORDINATOR, Address, Message
 from agent_runtime.model.errors import RunError
@@ -19,6 +20,7 @@ from agent_runtime.runtime.node_messages import HEARTBEAT, RECONNECT_SECONDS, Di
 from agent_runtime.runtime.transport import Event, Heard, Joined, Lost, process_groups
 
 WATCH_SECONDS = 0.05
+BATCH_SECONDS = 0.001
 # Before it gives up on a start, the coordinator waits this long for other hosts' errors, to show them all.
 GATHER_SECONDS = 6.0
 
@@ -68,6 +70,7 @@ class Cluster:
         self._posts: dict[Address, _Post] = {}
         self._script = Script(settings.network, settings.seed, COORDINATOR)
         self._origin: float | None = None
+        self._streaming = False
         self._held: Agenda[wire.Envelope] = Agenda()
         self._watched = self._next_beat = 0.0
         # The clock of all silences. It stands still while the coordinator is busy with other things.
@@ -116,6 +119,8 @@ class Cluster:
         for host in self._hosts:
             if host.stale:
                 self._instruct(host)
+        if self._streaming:  # waking for each of a crowd's reports costs more than reading them in batches
+            time.sleep(BATCH_SECONDS)
         arrivals = self._hub.poll(min(until, self._held.next_at, self._watched + WATCH_SECONDS) - self.now())
         now = self.now()
         events: list[Event] = []
@@ -125,6 +130,7 @@ class Cluster:
                 if came:
                     self._last_join = self._listened
                     events.append(Joined(agent))
+        self._streaming = len(self._posts) > CROWD and bool(arrivals.from_agents)
         for envelope in arrivals.from_agents:
             clock = 0.0 if self._origin is None else now - self._origin
             for delay in self._script.delays(envelope.sender, envelope.message, clock):

@@ -123,6 +123,9 @@ class Agenda(Generic[T]):
         self._heap: list[tuple[float, int, T]] = []
         self._order = itertools.count()
 
+    def __len__(self) -> int:
+        return len(self._heap)
+
     @property
     def next_at(self) -> float:
         return self._heap[0][0] if self._heap else math.inf

@@ -91,6 +91,9 @@ def _be_forked(
         _tie_to_node()
         if crowded:
             with contextlib.suppress(OSError):
+                # On one core, an agent's threads hand over messages with no interrupt between cores.
+                cores = sorted(os.sched_getaffinity(0))
+                os.sched_setaffinity(0, [cores[duty.agents[0].number % len(cores)]])
                 os.nice(CROWDED_NICENESS)
                 os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         run_worker(ticket, duty, settings, lifeline)

@@ -15,6 +15,8 @@ from agent_runtime.model.iterate import Iterate
 from agent_runtime.runtime import node_messages
 
 TOPIC = 12  # bytes; of one width, or the topic of agent 1 would also match agent 10
+HEAD = TOPIC + 1  # after the topic, one byte says whether chunks follow
+_WHOLE, _CHUNKED = b"\0", b"\1"
 FRAME_LIMIT = 1 << 26  # a longer frame is dropped and counted
 # ZeroMQ itself cuts off a peer that announces a frame this long, before it takes up the memory.
 HARD_FRAME_LIMIT = 1 << 30
@@ -76,14 +78,14 @@ def owner_of(topic: bytes) -> tuple[Address, int] | None:
 
 def encode(envelope: Envelope, topic: bytes = bytes(TOPIC)) -> list[Any]:
     head, *chunks = _PACKER.pack(envelope)
-    return [topic + head, *chunks]
+    return [topic + (_CHUNKED if chunks else _WHOLE) + head, *chunks]
 
 
 def decode(frames: Sequence[Any], run: str) -> Envelope:
     """Raises `Malformed` for anything but a whole message of this run."""
     if not frames or max(map(len, frames)) > FRAME_LIMIT:
         raise Malformed("no frame, or one over the limit")
-    envelope = _PACKER.unpack(frames[0][TOPIC:], frames[1:])
+    envelope = _PACKER.unpack(frames[0][HEAD:], frames[1:])
     if not isinstance(envelope, Envelope) or envelope.run != run:
         raise Malformed("not a message of this run")
     return envelope
@@ -105,6 +107,12 @@ def receive(socket: zmq.Socket[bytes]) -> list[Any]:
         frame = socket.recv(copy=False)
         frames.append(frame.buffer)
     return frames
+
+
+def receive_trusted(socket: zmq.Socket[bytes]) -> list[Any]:
+    """As `receive`, but quicker, since it takes the sender's word on whether chunks follow."""
+    head = socket.recv()
+    return [head] if head[TOPIC : TOPIC + 1] != _CHUNKED else [head, *receive(socket)]
 
 
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)

@@ -12,8 +12,9 @@ from typing import NoReturn
 
 import zmq
 
-from agent_runtime.agents.messages import COORDINATOR, EVERY, Address, Message
+from agent_runtime.agents.messages import COORDINATOR, EVERY, Address, Message, Order
 from agent_runtime.formats.packing import Malformed
+from agent_runtime.model.network import Network
 from agent_runtime.model.settings import Settings
 from agent_runtime.runtime import wire
 from agent_runtime.runtime.delays import Agenda
@@ -22,7 +23,7 @@ from agent_runtime.runtime.node_messages import Duty
 from agent_runtime.runtime.security import connect, new_socket
 from agent_runtime.runtime.ticket import Ticket
 
-LISTEN_SECONDS = 0.0005
+LISTEN_SECONDS = 0.0005  # listening costs more than a small tick, and nothing arrives faster
 BEAT = b""  # anything else on the lifeline is the agent's last words
 
 
@@ -56,7 +57,7 @@ class _Worker:
         self._run = ticket.run
         self._life = duty.life
         self._agents = [Driven(address, settings.network, settings.seed, 0.0) for address in duty.agents]
-        self._pauses = bool(settings.network.pause)
+        self._scripted = settings.network != Network()
         self._held: Agenda[tuple[Driven, Message]] = Agenda()
         self._origin: float | None = None  # when the delay script began, on this host's clock
 
@@ -77,34 +78,29 @@ class _Worker:
             self._down.subscribe(topic)
 
     def run(self) -> None:
-        """Until the node ends this process, or dies."""
-        busy, listen_at = False, 0.0
+        """Until the node ends this process, or dies.
+
+        With hundreds of agents to a core, each wakes with cold caches and pays for every line that it runs. So
+        the usual epoch is one receive, its ticks, and one send.
+        """
+        busy = False
         while True:
-            # Listening costs more than a small tick, and nothing arrives that fast.
-            if not busy or time.monotonic() >= listen_at:
-                self._listen(wait=not busy)
-                listen_at = time.monotonic() + LISTEN_SECONDS
-            if self._pauses and (clock := self._clock()) is not None:
-                time.sleep(max(driven.script.pause(clock) for driven in self._agents))
+            self._listen(wait=not busy)
             busy = False
             for driven in self._agents:
-                if driven.agent.busy:
-                    self._work(driven)
-                    busy = busy or driven.agent.busy
+                busy |= self._work(driven)
                 for _, message in driven.agent.outbox():
                     envelope = wire.Envelope(self._run, *driven.agent.address, self._life, None, message)
                     wire.send(self._up, wire.encode(envelope))
 
-    def _clock(self) -> float | None:
-        return None if self._origin is None else time.monotonic() - self._origin
-
     def _listen(self, *, wait: bool) -> None:
-        """Hand the agents all that has arrived. With nothing to do, first wait for something."""
-        if wait:
+        """Hand the agents what has arrived. With nothing to do, first wait for something."""
+        if wait and not self._held:
+            if isinstance(self._read(), Order):
+                return  # whatever follows it can wait for the first tick
+        elif wait:
             seconds = self._held.next_at - time.monotonic()
-            if seconds == math.inf:
-                self._read()
-            elif seconds > 0.001:
+            if seconds > 0.001:
                 self._down.poll(int(1000 * min(seconds, 60.0)))
             elif seconds > 0:
                 time.sleep(seconds)
@@ -113,28 +109,46 @@ class _Worker:
         for driven, message in self._held.due(time.monotonic()):
             driven.agent.receive(message)
 
-    def _read(self) -> None:
-        frames = wire.receive(self._down)
+    def _read(self) -> Message | None:
+        frames = wire.receive_trusted(self._down)
         try:
             envelope = wire.decode(frames, self._run)
         except Malformed:
-            return
+            return None
+        driven, message = self._topics[frames[0][: wire.TOPIC]], envelope.message
+        if not self._scripted:
+            driven.agent.receive(message)
+            return message
         now = time.monotonic()
         if envelope.clock is not None:
             # The message that travelled fastest tells the time best.
             self._origin = min(now - envelope.clock, self._origin or math.inf)
-        driven = self._topics[frames[0][: wire.TOPIC]]
-        for delay in driven.script.delays(COORDINATOR, envelope.message, envelope.clock or 0.0):
-            if delay:
-                self._held.add(now + delay, (driven, envelope.message))
-            else:
-                driven.agent.receive(envelope.message)
+        for delay in driven.script.delays(COORDINATOR, message, envelope.clock or 0.0):
+            self._held.add(now + delay, (driven, message))
+        return None
 
-    def _work(self, driven: Driven) -> None:
-        began = time.monotonic()
-        driven.work(self._clock())
-        measured = time.monotonic() - began
-        duration = driven.duration(measured)
-        if duration > measured:
-            time.sleep(duration - measured)
-        driven.agent.spent(duration)
+    def _work(self, driven: Driven) -> bool:
+        """Work until it is time to listen again. Returns whether there is more to do."""
+        agent, now = driven.agent, time.monotonic()
+        if self._scripted:
+            return self._work_to_script(driven, now)
+        began, listen_at = now, now + LISTEN_SECONDS
+        while (busy := agent.busy) and now < listen_at:
+            agent.work()
+            now = time.monotonic()
+        agent.spent(now - began)
+        return busy
+
+    def _work_to_script(self, driven: Driven, now: float) -> bool:
+        clock = None if self._origin is None else now - self._origin
+        if clock is not None and (pause := driven.script.pause(clock)):
+            time.sleep(pause)
+            return True
+        if driven.agent.busy:
+            driven.work(clock)
+            measured = time.monotonic() - now
+            duration = driven.duration(measured)
+            if duration > measured:
+                time.sleep(duration - measured)
+            driven.agent.spent(duration)
+        return driven.agent.busy

@@ -61,14 +61,14 @@ def test_a_large_array_travels_in_chunks_under_the_limit():
 
 
 @settings(max_examples=300)
-@given(st.lists(st.binary(), max_size=3) | TAGGED.map(lambda junk: [bytes(wire.TOPIC) + msgpack.packb(junk)]))
+@given(st.lists(st.binary(), max_size=3) | TAGGED.map(lambda junk: [bytes(wire.HEAD) + msgpack.packb(junk)]))
 def test_junk_is_refused(frames):
     with pytest.raises(Malformed):
         wire.decode(frames, RUN)
 
 
 @settings(max_examples=500)
-@given(st.integers(wire.TOPIC, len(SETUP[0]) - 1), st.integers(0, 255))
+@given(st.integers(wire.HEAD, len(SETUP[0]) - 1), st.integers(0, 255))
 def test_a_damaged_message_is_refused_or_still_well_formed(place, byte):
     head = SETUP[0]
     with pytest.raises(Malformed):

@@ -80,8 +80,8 @@ class _Worker:
     def run(self) -> None:
         """Until the node ends this process, or dies.
 
-        With hundreds of agents to a core, each wakes with cold caches and pays for every line that it runs. So
-        the usual epoch is one receive, its ticks, and one send.
+        With hundreds of agents to a core, each wakes with cold caches and pays for every line that it runs.
+        So the usual epoch is one receive, its ticks, and one send.
         """
         busy = False
         while True:

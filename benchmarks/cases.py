@@ -42,7 +42,7 @@ CASES = [
     Case("retail27", 5, file="decomposed/retail27.mps"),
     Case("robots-100", 1, "robots", {"robots": 100}),
     Case("ca", 3, file="unit-commitment/ca_2014-09-01_reserves_3.json", time_limit=300),
-    Case("rts_gmlc", 1, file="unit-commitment/rts_gmlc_2020-07-06.json", time_limit=90),
+    Case("rts_gmlc", 1, file="unit-commitment/rts_gmlc_2020-07-06.json", time_limit=60),
     Case("ferc", 1, file="unit-commitment/ferc_2015-01-01_hw.json", gap=5e-3, time_limit=600),
 ]
 

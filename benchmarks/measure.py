@@ -21,6 +21,9 @@ MIB = 1 << 20
 class Measured:
     seconds: float
     pss_mib: float  # the largest sum over the command's processes that a sample saw
+    cpu_seconds: (
+        float  # well under `seconds` for a peer, it means that the machine was busy with other things
+    )
     code: int | None  # None if it had to be killed
 
 
@@ -38,6 +41,7 @@ def measure(
             env=os.environ | (env or {}),
             start_new_session=True,
         )
+    cpu_before = _children_cpu()
     peak, next_sample = 0, began + 0.2
     try:
         while process.poll() is None and time.monotonic() - began < kill_after:
@@ -47,11 +51,17 @@ def measure(
                 next_sample = time.monotonic() + max(0.1, (time.process_time() - spent) / SAMPLING_SHARE)
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(0.01)
-        return Measured(time.monotonic() - began, peak / MIB, process.poll())
+        seconds, code = time.monotonic() - began, process.poll()
     finally:
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
             process.wait(60)
+    return Measured(seconds, peak / MIB, _children_cpu() - cpu_before, code)
+
+
+def _children_cpu() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def _pss(pid: int) -> int:

@@ -1,11 +1,22 @@
 """Nodes that are started by hand, with a connection file."""
 
+import contextlib
 import json
 import stat
+import time
 
+import numpy as np
 import pytest
+import zmq
 
 from agent_runtime import InputError
+from agent_runtime.agents.layout import Layout
+from agent_runtime.launchers import make_launcher
+from agent_runtime.model.settings import Settings
+from agent_runtime.runtime import wire
+from agent_runtime.runtime.cluster import Cluster
+from agent_runtime.runtime.node_messages import NodeState
+from agent_runtime.runtime.security import connect, new_socket
 from agent_runtime.runtime.ticket import Ticket
 from tests.hosts.runs import (
     assert_all_die_with_the_coordinator,
@@ -14,7 +25,7 @@ from tests.hosts.runs import (
     hosts_of,
     under_way,
 )
-from tests.running import ROOT, Command, finished
+from tests.running import ROOT, Command, finished, wait_for
 
 SAMPLE = ROOT / "tests/hosts/connection-1.json"
 
@@ -50,6 +61,27 @@ def test_a_run_that_nobody_joins_says_what_to_do(runs, tmp_path):
     assert command.process.returncode == 3
     assert "run `agent-runtime node run.json`" in command.stderr
     assert not file.exists()
+
+
+def test_agents_that_never_connect_are_given_up(tmp_path):
+    """The test is the node: it joins, and then starts nothing, as if a firewall had closed meanwhile."""
+    file = tmp_path / "run.json"
+    settings = Settings(connection_file=str(file), address="127.0.0.1", start_timeout=2, host_timeout=2)
+    cluster = Cluster(make_launcher(settings), settings, time.monotonic(), 0)
+    with contextlib.closing(cluster), zmq.Context() as context, new_socket(context, zmq.DEALER) as node:
+        ticket = Ticket.from_line(file.read_text(), "run.json")
+        connect(node, ticket, ticket.control)
+        state = NodeState(0, "robot", 1, 1, 1 << 30, 1024, True, [])
+
+        def turn():
+            wire.send(node, wire.encode(wire.Envelope(ticket.run, "node", -1, 0, None, state)))
+            return cluster.poll(cluster.now() + 0.05)
+
+        wait_for(lambda: turn() or cluster.slots(), "the node")
+        cluster.start(Layout(np.array([0, 1]), np.array([0, 1])))
+        lost = wait_for(turn, "the loss of the agents")
+    assert [str(event.agents[0]) for event in lost] == ["primal:0", "dual:0"]
+    assert "could not connect from host robot" in lost[0].why
 
 
 def test_a_ticket_of_the_first_format_is_read(monkeypatch):

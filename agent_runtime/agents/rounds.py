@@ -8,6 +8,8 @@ from typing import Any
 from agent_runtime.agents.messages import EVERY, PRIMALS, Address, Call, Message, Order, Outgoing
 from agent_runtime.model.network import Link, Network
 
+HEAVY_LOSS = 0.05
+
 
 @dataclass(frozen=True)
 class Patience:
@@ -23,7 +25,9 @@ class Patience:
         if not (network.partition or any(link.loss for link in links)):
             return cls()
         latency = max(link.latency_ms or 0.0 for link in links) / 1000
-        return cls(max(0.002, latency / 4, 5e-5 * agents), 0.02)
+        # Where most round trips fail, it pays to have several under way at once.
+        heavy = max(link.loss or 0.0 for link in links) >= HEAVY_LOSS
+        return cls(max(0.002, latency / 4 if heavy else 3 * latency, 5e-5 * agents), 0.02)
 
 
 @dataclass(eq=False)

@@ -7,7 +7,6 @@ exit codes: 0 done (failed runs are in the table), 2 bad input, 3 every run fail
 
 import argparse
 import contextlib
-import os
 import shlex
 import signal
 import threading
@@ -24,6 +23,7 @@ from agent_runtime.experiments.row import FAILED, Row
 from agent_runtime.experiments.sweep import run_points
 from agent_runtime.formats.text import write_atomic
 from agent_runtime.model.errors import InputError
+from agent_runtime.model.machine import usable_cores
 from agent_runtime.report.progress import tell
 from agent_runtime.report.words import aligned, counted, duration, percent, printable, shown
 
@@ -86,7 +86,7 @@ def execute(arguments: argparse.Namespace) -> int:
 def _run(plan: Plan, folder: SweepFolder, arguments: argparse.Namespace) -> None:
     done = {row["run"] for row in folder.rows() if not (arguments.retry and row["status"] == FAILED)}
     points = [point for point in plan.points if point.number not in done]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     jobs = arguments.jobs or (cores if plan.simulated else 1)  # real runs would disturb each other's times
     if not arguments.quiet:
         kept = f" ({len(done)} done before)" if done else ""

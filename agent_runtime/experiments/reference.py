@@ -8,6 +8,7 @@ from agent_runtime.model.incumbent import relative_gap
 from agent_runtime.model.problem import Problem
 from agent_runtime.model.verify import verify
 from agent_runtime.oracles import highs_model
+from agent_runtime.recovery.milp import Milp
 
 
 @dataclass(frozen=True)
@@ -25,18 +26,7 @@ class Reference:
 def reference_of(problem: Problem, gap: float, seconds: float) -> Reference | None:
     """None if HiGHS has no sound solution in time."""
     sign = -1.0 if problem.maximize else 1.0
-    highs = highs_model.load(
-        sign * problem.c,
-        problem.lower,
-        problem.upper,
-        problem.A,
-        problem.row_lower,
-        problem.row_upper,
-        problem.integrality,
-        mip_rel_gap=gap,
-        time_limit=seconds,
-    )
-    highs.changeObjectiveOffset(sign * problem.offset)
+    highs = Milp.of(problem).load(mip_rel_gap=gap, time_limit=seconds)
     highs.run()
     if (x := highs_model.solution(highs)) is None:
         return None

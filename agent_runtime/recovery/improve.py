@@ -1,7 +1,6 @@
 """Run searches on all cores, most often those that have gained most for their effort."""
 
 import math
-import os
 import time
 from concurrent.futures import ALL_COMPLETED, FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from agent_runtime.model.arrays import Floats
+from agent_runtime.model.machine import usable_cores
 from agent_runtime.recovery import neighbourhoods
 from agent_runtime.recovery.attempt import spawn
 from agent_runtime.recovery.core import Core
@@ -20,9 +20,7 @@ MEMORY = 0.6  # the share of a search's record that outlives its next turn
 
 
 def threads() -> int:
-    """The cores that this process may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, MOST_THREADS)
+    return min(usable_cores(), MOST_THREADS)
 
 
 @dataclass(eq=False)

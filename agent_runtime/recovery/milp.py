@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from agent_runtime.model.arrays import Bools, Floats
+from agent_runtime.model.problem import Problem
 from agent_runtime.oracles import highs_model
 from agent_runtime.recovery.attempt import Attempt
 
@@ -27,6 +28,15 @@ class Milp:
     row_upper: Floats
     integer: Bools
     offset: float = 0.0
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Milp":
+        """The whole model as its author wrote it, but minimised."""
+        sign = -1.0 if problem.maximize else 1.0
+        rows = problem.A, problem.row_lower, problem.row_upper
+        return cls(
+            sign * problem.c, problem.lower, problem.upper, *rows, problem.integrality, sign * problem.offset
+        )
 
     def relaxed(self) -> "Milp":
         return replace(self, integer=np.zeros_like(self.integer))

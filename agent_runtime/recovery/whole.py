@@ -28,17 +28,7 @@ class WholeModel:
 
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, self.incumbent, self.whole = attempt, attempt.incumbent, attempt.decomposition
-        problem = self.whole.problem
-        self.model = Milp(
-            self.whole.sign * problem.c,
-            problem.lower,
-            problem.upper,
-            problem.A,
-            problem.row_lower,
-            problem.row_upper,
-            problem.integrality,
-            self.whole.offset,
-        )
+        self.model = Milp.of(self.whole.problem)
         self._gap, self._since, self._nodes = math.inf, 0.0, 0
         self._known = math.inf  # the value of the best solution that HiGHS was given or has found
 

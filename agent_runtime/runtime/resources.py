@@ -2,13 +2,13 @@
 
 import contextlib
 import math
-import os
 import sys
 from pathlib import Path
 
 import psutil
 
 from agent_runtime.model.errors import InputError
+from agent_runtime.model.machine import usable_cores
 
 MIB = 1 << 20
 FORKED_BYTES = 5 * MIB  # an idle agent's own pages
@@ -20,7 +20,7 @@ _OWN_CGROUPS = Path("/proc/self/cgroup")
 
 def cores() -> int:
     """The cores that this process may use, within a container's quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = usable_cores()
     return min([count, *(math.ceil(quota / period) for quota, period in _cgroup_limits("", "cpu.max"))])
 
 

@@ -131,7 +131,7 @@ def _bounds(problem: Problem, structure: Structure) -> tuple[Floats, Floats]:
         (counts == 0) & ((problem.row_lower > TOLERANCE) | (problem.row_upper < -TOLERANCE))
     )
     if broken.any():
-        names = [problem.row_names[row] for row in np.flatnonzero(broken)]
+        names = [problem.row_names[row] for row in np.flatnonzero(broken).tolist()]
         raise NoOptimum("infeasible", f"no values can meet the limits of row {listed(names)}")
     lower, upper = problem.lower.copy(), problem.upper.copy()
     single = np.flatnonzero((structure.row_block >= 0) & (counts == 1))

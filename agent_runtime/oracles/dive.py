@@ -49,7 +49,7 @@ def dive(
             bound = min(bound, value)
             continue
         if solved:
-            highs.changeColsBounds(len(integers), integers, lower, upper)
+            highs.changeColsBounds(len(integers), integers.astype(np.int32), lower, upper)
             highs_model.set_options(highs, simplex_strategy=highs_model.DUAL_SIMPLEX)
             highs.run()
         solved += 1

@@ -83,7 +83,7 @@ def compile_highs(parts: Parts, ids: Ints) -> HighsParts:
 
 
 def _share(deadline: float | None, waiting: int) -> float:
-    """Seconds for the next of `waiting` parts. Most need far less than an even share, so one may take more."""
+    """Seconds for the next of `waiting` parts. Most need far less than an even share, so it may take more."""
     return np.inf if deadline is None else (deadline - time.monotonic()) * 4 / (waiting + 3)
 
 
@@ -231,8 +231,9 @@ class Model:
     def _load(
         self, cost: Floats, lower: Floats, upper: Floats, integer: Bools | None, options: Options
     ) -> highspy.Highs:
-        rows = self.matrix, self.row_lower, self.row_upper
-        return highs_model.load(cost, lower, upper, *rows, integer, **options)
+        return highs_model.load(
+            cost, lower, upper, self.matrix, self.row_lower, self.row_upper, integer, **options
+        )
 
     def _as_plan(self, point: Floats) -> Floats | None:
         plan = self._rounded(point)

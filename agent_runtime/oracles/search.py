@@ -53,7 +53,7 @@ class Filling:
             gain = slope - self.slope
             self.intercept += gain * np.where(gain > 0, least, np.where(gain < 0, most, 0.0))
         unbounded = np.isinf(self.intercept).all(axis=0)
-        self.unbounded: Bools = unbounded.any(axis=0)
+        self.unbounded: Bools = np.asarray(unbounded.any(axis=0))
         self.cheapest = np.where(unbounded, 0.0, self._amounts(np.zeros(1))).sum(axis=0)
         self.least, self.most = shape.least.sum(axis=0), shape.most.sum(axis=0)
 

@@ -69,20 +69,23 @@ def suits_diagram(parts: Parts) -> Bools:
 def compile_diagrams(parts: Parts, budget: int) -> tuple[list[Batch], Bools]:
     """Batches for the parts that have a plan and a diagram of at most `budget` arcs; and which those are."""
     done, hopeful = np.zeros(len(parts), dtype=bool), suits_diagram(parts)
-    if not hopeful.any():
-        return [], done
-    parts, position = parts.take(hopeful), np.flatnonzero(hopeful)
-    levels = find_levels(parts)
-    tracks = find_tracks(parts, levels)
-    if not tracks.sound.any():
-        return [], done
-    layout = lay_out(parts, tracks)
     batches = []
-    for members, tables in tabulate(parts, tracks, layout):
-        for lanes, solver in build_solvers(tables, budget):
-            shape = tables.span.shape[0], tables.span.shape[1]
-            batches.append(_batch(parts, levels, layout, members[lanes], solver, shape))
-            done[position[members[lanes]]] = True
+    # Where no order of the columns suits the joined tracks, the rows get a second try one by one.
+    for join in (True, False):
+        if not hopeful.any():
+            break
+        some, position = parts.take(hopeful), np.flatnonzero(hopeful)
+        levels = find_levels(some)
+        tracks = find_tracks(some, levels, join=join)
+        if not tracks.sound.any():
+            break
+        layout = lay_out(some, tracks)
+        for members, tables in tabulate(some, tracks, layout):
+            for lanes, solver in build_solvers(tables, budget):
+                shape = tables.span.shape[0], tables.span.shape[1]
+                batches.append(_batch(some, levels, layout, members[lanes], solver, shape))
+                done[position[members[lanes]]] = True
+        hopeful[position] = tracks.sound & ~layout.sound
     return batches, done
 
 

@@ -11,42 +11,41 @@ from agent_runtime.oracles.diagram.tables import Tables
 
 @dataclass(frozen=True, eq=False)
 class Counting:
-    """In each lane, pick from `least` to `most` of the first `length` columns."""
+    """In each lane, take from `least` to `most` steps in all."""
 
-    length: Ints
+    span: Ints  # lane, layer
     least: Ints
     most: Ints
-    tile: int
+
+    @property
+    def tile(self) -> int:
+        return max(2**16 // self.span.shape[1], 1)
 
     def best_steps(self, cost: Floats, lanes: Lanes) -> Floats:
         """As `graphs.Solver.best_steps`."""
-        cost, length, every = cost[:, 0], self.length[lanes], np.arange(cost.shape[-1])
-        if length.min() < len(cost):
-            cost = np.where(np.arange(len(cost))[:, None] < length, cost, np.inf)
-        count = np.clip((cost < 0).sum(axis=0), self.least[lanes], self.most[lanes])
-        dearest = cost.min(axis=0) if count.max() <= 1 else np.sort(cost.T)[every, np.maximum(count, 1) - 1]
-        picked = cost <= dearest
-        spare = picked.sum(axis=0) - count
-        tied = np.flatnonzero(spare)
-        ties = cost[::-1, tied] == dearest[tied]
-        picked[::-1, tied] &= ~ties | (np.cumsum(ties, axis=0) > spare[tied])
-        return picked[:, None]
+        span = self.span[lanes]
+        cost = np.where(span > 0, cost[:, 0].T, np.inf)
+        count = np.clip((span * (cost < 0)).sum(axis=1), self.least[lanes], self.most[lanes])
+        order = cost.argmin(axis=1, keepdims=True) if count.max() <= 1 else cost.argsort(axis=1)
+        cells = order + np.arange(0, span.size, span.shape[1])[:, None]
+        room = span.take(cells)
+        steps = np.zeros(span.size)
+        steps[cells] = np.clip(count[:, None] - room.cumsum(axis=1) + room, 0, room)
+        return steps.reshape(span.shape).T[:, None]
 
 
 def find_counting(tables: Tables) -> tuple[Bools, Counting | None]:
-    """The lanes with one track of equal weights on binary columns, in which only the total matters."""
+    """The lanes with one track of equal weights, in which only the total matters."""
     if tables.weight.shape[1:3] != (1, 1):
         return np.zeros(len(tables), dtype=bool), None
     span, weight = tables.span[:, 0], tables.weight[:, 0, 0]
-    length, every = (span > 0).sum(axis=0), np.arange(len(tables))
-    unit = np.maximum(weight[0], 2.0)
+    last, every, seen = (span > 0).sum(axis=0) - 1, np.arange(len(tables)), span.cumsum(axis=0)
+    unit, total = np.maximum(weight[0], 2.0), seen[-1]
     low, high = np.ceil(tables.low[:, 0] / unit), np.floor(tables.high[:, 0] / unit)
-    least, most = np.maximum(low[length - 1, every], 0), np.minimum(high[length - 1, every], length)
-    seen = np.arange(1, len(span) + 1)[:, None]
-    fits = (span == 1) & (np.abs(weight - unit) <= 1) & (tables.closing[:, 0] == (seen == length))
-    fits &= (low <= np.maximum(least - (length - seen), 0)) & (high >= np.minimum(seen, most))
+    least, most = np.maximum(low[last, every], 0), np.minimum(high[last, every], total)
+    fits = (np.abs(weight - unit) * span <= 1) & (tables.closing[:, 0] == (seen == total))
+    fits &= (low <= np.maximum(least - (total - seen), 0)) & (high >= np.minimum(seen, most))
     found = (fits | (span == 0)).all(axis=0) & (least <= most)
     if not found.any():
         return found, None
-    counts = (array[found].astype(np.int32) for array in (length, least, most))
-    return found, Counting(next(counts), next(counts), next(counts), max(2**16 // len(span), 1))
+    return found, Counting(span.T[found].astype(np.int16), least[found].astype(int), most[found].astype(int))

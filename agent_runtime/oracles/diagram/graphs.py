@@ -11,7 +11,7 @@ import numpy as np
 from agent_runtime.model.arrays import Bools, Floats, Ints, spans, starts_of
 from agent_runtime.oracles.call import Lanes
 from agent_runtime.oracles.diagram.counting import find_counting
-from agent_runtime.oracles.diagram.grow import MOST_SUMS, Layer, TooLarge, TooUnlike, grow
+from agent_runtime.oracles.diagram.grow import MOST_SUMS, Choices, Layer, TooLarge, TooUnlike, grow
 from agent_runtime.oracles.diagram.tables import Tables
 from agent_runtime.oracles.parts import narrowed
 
@@ -30,12 +30,37 @@ class Solver(Protocol):
         """The cheapest steps in these lanes. They and `cost` are (layer, seat, lane)."""
 
 
+class Menu:
+    """A layer's choices, in these lanes."""
+
+    def __init__(self, choices: Choices, lanes: Ints) -> None:
+        self.steps, self.move = choices.steps, choices.move
+        self.barred = _mask(~choices.allowed[:, lanes])
+        # For each move its choices, the last of them repeated to fill the table.
+        counts = np.bincount(self.move)
+        self.ways = starts_of(counts)[:-1] + np.minimum(np.arange(counts.max())[:, None], counts - 1)
+
+    def prices(self, cost: Floats, lanes: Lanes) -> tuple[Floats, Floats]:
+        """The price in each lane of each move, and of each choice."""
+        price = self.steps @ cost
+        if self.barred is not None:
+            price += self.barred[:, lanes] * NEVER
+        return price if len(self.ways) == 1 else price.take(self.ways, axis=0).min(axis=0), price
+
+    def cheapest(self, move: Ints, price: Floats) -> Floats:
+        """For each lane, the steps of the cheapest choice that makes its move."""
+        choice = move
+        if len(self.ways) > 1:
+            ways, every = self.ways.take(move, axis=1), np.arange(len(move))
+            choice = ways[price[ways, every].argmin(axis=0), every]
+        return self.steps.T.take(choice, axis=1)
+
+
 class SharedGraph:
     """One graph for all lanes, with a mask of the nodes that each may not use."""
 
-    def __init__(self, layers: list[Layer], lanes: Ints) -> None:
-        self.choices = [layer.choices for layer in layers[:-1]]
-        self.barred = [_mask(~layer.allowed[:, lanes]) for layer in layers[:-1]]
+    def __init__(self, choices: list[Choices], layers: list[Layer], lanes: Ints) -> None:
+        self.menus = [Menu(some, lanes) for some in choices]
         self.child = [np.pad(layer.child + 1, ((0, 0), (1, 0))).astype(np.intp) for layer in layers[:-1]]
         self.dead = [_mask(~layer.live[:, lanes]) for layer in layers]
         self.ends = len(layers[-1].live)
@@ -48,36 +73,34 @@ class SharedGraph:
         value[0] = NEVER
         trail = []
         for step in range(len(self.child) - 1, -1, -1):
-            price = self.choices[step] @ cost[step]
-            if (barred := self.barred[step]) is not None:
-                price += barred[:, lanes] * NEVER
+            price, by_choice = self.menus[step].prices(cost[step], lanes)
             if (dead := self.dead[step + 1]) is not None:
                 value[1:] += dead[:, lanes] * NEVER
-            trail.append((price, value))
+            trail.append((price, by_choice, value))
             arcs = value.take(self.child[step], axis=0)
             arcs += price[:, None]
             value = arcs.min(axis=0)
 
         steps, every, node = np.empty_like(cost), np.arange(count), np.ones(count, dtype=np.intp)
-        for step, (price, value) in enumerate(reversed(trail)):
+        for step, (price, by_choice, value) in enumerate(reversed(trail)):
             child = self.child[step].take(node, axis=1)
-            choice = (price + value.take(child * count + every)).argmin(axis=0)
-            steps[step], node = self.choices[step].T.take(choice, axis=1), child.take(choice * count + every)
+            move = (price + value.take(child * count + every)).argmin(axis=0)
+            steps[step], node = self.menus[step].cheapest(move, by_choice), child.take(move * count + every)
         return steps
 
 
 class OwnGraphs:
     """A graph for each lane. A layer holds the lanes' nodes one lane after another."""
 
-    def __init__(self, layers: list[Layer], lanes: Ints) -> None:
-        self.choices = [layer.choices for layer in layers[:-1]]
+    def __init__(self, choices: list[Choices], layers: list[Layer], lanes: Ints) -> None:
+        self.menus = [Menu(some, lanes) for some in choices]
         owners = [lanes.searchsorted(layer.lane) for layer in layers if layer.lane is not None]
         starts = [starts_of(np.bincount(owner, minlength=len(lanes)) + 1) for owner in owners]
         self.start = np.array(starts, dtype=np.int32)
         self.child = []  # numbered from the start of the lane's nodes
         for step, layer in enumerate(layers[:-1]):
             owner = owners[step]
-            child = np.zeros((len(layer.choices), starts[step][-1]), dtype=np.int32)
+            child = np.zeros((len(layer.child), starts[step][-1]), dtype=np.int32)
             own = layer.child + (owner + 1 - starts[step + 1][owner])
             child[:, np.arange(len(owner)) + owner + 1] = np.where(layer.child < 0, 0, own)
             self.child.append(narrowed(child))
@@ -96,17 +119,17 @@ class OwnGraphs:
                 child = self.child[step][:, first[step, 0] : first[step, -1] + sizes[step, -1]]
             else:
                 child = self.child[step].take(spans(first[step], sizes[step]), axis=1)
-            price = self.choices[step] @ cost[step]
-            trail.append((price, value, child))
+            price, by_choice = self.menus[step].prices(cost[step], lanes)
+            trail.append((price, by_choice, value, child))
             arcs = value.take(child + begin[step + 1].repeat(sizes[step]))
             arcs += price.repeat(sizes[step], axis=1)
             value = arcs.min(axis=0)
 
         steps, every, node = np.empty_like(cost), np.arange(count), begin[0] + 1
-        for step, (price, value, child) in enumerate(reversed(trail)):
+        for step, (price, by_choice, value, child) in enumerate(reversed(trail)):
             child = child.take(node, axis=1) + begin[step + 1]
-            choice = (price + value.take(child)).argmin(axis=0)
-            steps[step], node = self.choices[step].T.take(choice, axis=1), child.take(choice * count + every)
+            move = (price + value.take(child)).argmin(axis=0)
+            steps[step], node = self.menus[step].cheapest(move, by_choice), child.take(move * count + every)
         return steps
 
 
@@ -124,8 +147,8 @@ def build_solvers(tables: Tables, budget: int) -> Iterator[tuple[Ints, Solver]]:
     if not graphs:
         return
     width = max(int(np.diff(graph.start).max()) for graph in graphs)
-    choices = max(len(choices) for graph in graphs for choices in graph.choices)
-    size = width * max(choices * tables.carried * 8, len(tables.span) // 2)
+    moves = max(len(child) for graph in graphs for child in graph.child)
+    size = width * max(moves * tables.carried * 4, len(tables.span) // 2)
     for some in np.array_split(lanes, min(-(-len(lanes) * size // MOST_SUMS), len(lanes))):
         yield from _graphs(tables, some, budget, SHARING * width + 16 if len(some) > SAMPLE else None)
 
@@ -135,7 +158,7 @@ def _graphs(tables: Tables, lanes: Ints, budget: int, width: int | None) -> Iter
     if not len(lanes):
         return
     try:
-        layers = grow(tables.take(lanes), budget, width)
+        choices, layers = grow(tables.take(lanes), budget, width)
     except TooUnlike:
         yield from _graphs(tables, lanes, budget, None)
     except TooLarge:
@@ -146,7 +169,7 @@ def _graphs(tables: Tables, lanes: Ints, budget: int, width: int | None) -> Iter
         roots = layers[0]
         solved = np.flatnonzero(roots.live.any(axis=0)) if roots.lane is None else roots.lane
         if len(solved):
-            yield lanes[solved], (SharedGraph if width else OwnGraphs)(layers, solved)
+            yield lanes[solved], (SharedGraph if width else OwnGraphs)(choices, layers, solved)
 
 
 def _mask(marked: Bools) -> Bools | None:

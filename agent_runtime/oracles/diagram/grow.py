@@ -28,17 +28,25 @@ class TooUnlike(Exception):
 
 
 @dataclass(frozen=True, eq=False)
+class Choices:
+    """The steps that a layer's columns can take. Those that add the same to the sums make one move."""
+
+    steps: Floats  # choice, seat
+    move: Ints  # each choice's move, ascending
+    allowed: Bools  # choice, lane
+
+
+@dataclass(frozen=True, eq=False)
 class Layer:
     """One layer's nodes, with the arcs that leave them."""
 
-    choices: Floats  # choice, seat: the steps
-    allowed: Bools  # choice, lane
-    child: Ints  # choice, node: the next layer's node, or -1
+    child: Ints  # move, node: the next layer's node, or -1
+    allowed: Bools  # move, lane
     live: Bools  # node, lane: whether it is within the limits
     lane: Ints | None  # each node's lane, ascending; None if they are shared
 
 
-def grow(tables: Tables, budget: int, shared_width: int | None = None) -> list[Layer]:
+def grow(tables: Tables, budget: int, shared_width: int | None = None) -> tuple[list[Choices], list[Layer]]:
     """The layers, and then one of end nodes. Only nodes on a path to an end are kept.
 
     With `shared_width`, the lanes share a graph with at most that many nodes in a layer. Without it, a lane
@@ -50,9 +58,10 @@ def grow(tables: Tables, budget: int, shared_width: int | None = None) -> list[L
     live = np.ones(sums.shape[1:], dtype=bool)
     spent = np.zeros(count, dtype=np.int64)
     low, high = _look_ahead(tables)
-    layers = []
+    layers, menus = [], []
     for step, (choices, allowed, moves) in enumerate(_choices(tables)):
-        if sums.size * len(choices) > MOST_SUMS:
+        menus.append(choices)
+        if sums.size * len(allowed) > MOST_SUMS:
             raise TooLarge
         reached = sums[:, None] + _by_node(moves, lane)
         within = reached >= _by_node(low[step], lane)[:, None]
@@ -60,7 +69,7 @@ def grow(tables: Tables, budget: int, shared_width: int | None = None) -> list[L
         inside = within[0] if carried == 1 else within.all(axis=0)
         usable = (inside & _by_node(allowed, lane)).any(axis=-1)
         if lane is not None:
-            width = np.bincount(lane, minlength=count) * len(choices)
+            width = np.bincount(lane, minlength=count) * len(allowed)
             spent += width
             usable &= ((spent <= budget) & (width <= MOST_WIDTH))[lane]
         arcs = np.flatnonzero(usable)
@@ -76,13 +85,13 @@ def grow(tables: Tables, budget: int, shared_width: int | None = None) -> list[L
             raise TooUnlike
         child = np.full(usable.shape, -1, dtype=np.int32)
         child.ravel()[arcs] = node
-        layers.append(Layer(choices, allowed, child, live, lane))
+        layers.append(Layer(child, allowed, live, lane))
         sums, live = reached.take(leader, axis=1), inside[leader]
         lane = None if arc_lane is None else arc_lane[leader]
         if closes:
             sums = sums * ~_by_node(tables.closing[step], lane)
-    ends = Layer(np.zeros((0, 0)), np.zeros((0, count), dtype=bool), np.zeros((0, 0), dtype=int), live, lane)
-    return _pruned(layers, ends)
+    ends = Layer(np.zeros((0, len(live)), dtype=np.int32), np.zeros((0, count), dtype=bool), live, lane)
+    return menus, _pruned(layers, ends)
 
 
 def _by_node(values: np.ndarray, lane: Ints | None) -> np.ndarray:
@@ -103,19 +112,26 @@ def _look_ahead(tables: Tables) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _choices(tables: Tables) -> Iterator[tuple[Floats, Bools, Floats]]:
-    """For each layer: its choices of steps, the lanes that allow each, and what each adds to the sums."""
+def _choices(tables: Tables) -> Iterator[tuple[Choices, Bools, Floats]]:
+    """For each layer: its choices, the lanes that allow each move, and what each move adds to the sums."""
     carried = tables.carried
     for span, weight, low, high in zip(tables.span, tables.weight, tables.low, tables.high, strict=True):
-        choices = np.indices(span.max(axis=1) + 1, dtype=float).reshape(len(span), -1).T
-        if len(choices) * low.size > MOST_SUMS:
+        values = span.max(axis=1) + 1
+        if values.prod() * low.size > MOST_SUMS:
             raise TooLarge
-        moves = choices @ weight
-        allowed = (choices[:, :, None] <= span).all(axis=1)
-        passing = moves[carried:]
+        steps = np.indices(values, dtype=float).reshape(len(span), -1).T
+        sums = steps @ weight
+        allowed = (steps[:, :, None] <= span).all(axis=1)
+        passing = sums[carried:]
         allowed &= ((passing >= low[carried:, None]) & (passing <= high[carried:, None])).all(axis=0)
-        useful = allowed.any(axis=1)
-        yield choices[useful], allowed[useful], moves[:carried, useful]
+        useful = np.flatnonzero(allowed.any(axis=1))
+        move = leader = np.arange(len(useful))
+        if len(span) > 1:
+            move, leader = _merge(sums[:carried, useful], None)
+        order = np.argsort(move, kind="stable")
+        choices = Choices(steps[useful[order]], move[order], allowed[useful[order]])
+        by_move = np.logical_or.reduceat(choices.allowed, choices.move.searchsorted(np.arange(len(leader))))
+        yield choices, by_move, sums[:carried, useful[leader]]
 
 
 def _merge(sums: Floats, lane: Ints | None) -> tuple[Ints, Ints]:
@@ -155,5 +171,5 @@ def _pruned(layers: list[Layer], ends: Layer) -> list[Layer]:
         kept = live.any(axis=1)
         number, live = np.where(kept, np.cumsum(kept) - 1, -1), live[kept]
         lane = None if layer.lane is None else layer.lane[kept]
-        result.append(Layer(layer.choices, layer.allowed, child[:, kept].astype(np.int32), live, lane))
+        result.append(Layer(child[:, kept].astype(np.int32), layer.allowed, live, lane))
     return result[::-1]

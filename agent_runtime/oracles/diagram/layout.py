@@ -12,6 +12,7 @@ from agent_runtime.oracles.parts import Parts, keep_entries, rank_within, segmen
 MOST_OPEN = 32  # tracks open at a time
 MOST_LAYERS = 2000
 MOST_JOINED = 8  # combinations of values in a layer of several columns
+MOST_IN_STAGE = 65**2  # the same for up to three columns that enter a running sum together
 UNPLACED = 2**20 - 1
 
 
@@ -70,7 +71,8 @@ def _layers(parts: Parts, tracks: Tracks, row_track: Ints) -> tuple[Ints, Ints]:
     order = np.argsort(stage * 2**16 + _by_weight(tracks, row_track[entry_row])[columns], kind="stable")
     columns, stage = columns[order], stage[order]
 
-    small = _small_runs(parts, columns, stage)
+    chained = stage % (UNPLACED + 1) < UNPLACED
+    small = _small_runs(parts, columns, stage, chained)
     tangled = np.zeros(len(parts), dtype=bool)
     tangled[part[~small]] = True
     tangled &= tracks.sound & (np.bincount(tracks.part, minlength=len(parts)) > 1)
@@ -80,7 +82,7 @@ def _layers(parts: Parts, tracks: Tracks, row_track: Ints) -> tuple[Ints, Ints]:
         order = np.lexsort((rank, stage))
         columns = columns[order]
         stage = np.cumsum((np.diff(stage, prepend=-1) != 0) | (np.diff(rank[order], prepend=-1) != 0))
-        small = _small_runs(parts, columns, stage)
+        small = _small_runs(parts, columns, stage, chained)
 
     # A stage's few columns share a layer if another row ties them: it is then checked once for all nodes.
     begins = np.flatnonzero(np.diff(stage, prepend=-1))
@@ -92,11 +94,13 @@ def _layers(parts: Parts, tracks: Tracks, row_track: Ints) -> tuple[Ints, Ints]:
     return layer, seat
 
 
-def _small_runs(parts: Parts, columns: Ints, stage: Ints) -> Bools:
+def _small_runs(parts: Parts, columns: Ints, stage: Ints, chained: Bools) -> Bools:
     """For each of these columns, whether its stage has few enough combinations of values for one layer."""
     begins = np.flatnonzero(np.diff(stage, prepend=-1))
     bits = np.add.reduceat(np.log2(parts.upper[columns] - parts.lower[columns] + 1), begins)
-    return np.repeat(bits <= np.log2(MOST_JOINED), np.diff(begins, append=len(stage)))
+    sizes = np.diff(begins, append=len(stage))
+    most = np.where(chained[begins] & (sizes <= 3), MOST_IN_STAGE, MOST_JOINED)
+    return np.repeat(bits <= np.log2(most + 0.5), sizes)
 
 
 def _cliques(tracks: Tracks, row_track: Ints) -> Ints:

@@ -34,7 +34,7 @@ class Tables:
         return self.closing.shape[1]
 
     def take(self, lanes: Lanes) -> "Tables":
-        arrays = self.span, self.weight, self.low, self.high, self.closing
+        arrays: tuple[np.ndarray, ...] = self.span, self.weight, self.low, self.high, self.closing
         return Tables(*(np.ascontiguousarray(array[..., lanes]) for array in arrays))
 
 

@@ -23,7 +23,7 @@ EPSILON = float(np.finfo(float).eps)
 class Tracks:
     """The rows, track after track: each adds `weights @ steps` to its track's sum, and then limits it.
 
-    The unit is a track's grain. Its sum may be moved by one grain for each column of its part, and still
+    The unit is a track's grain. Its sum may be moved by two grains for each column of its part, and still
     every plan is within the limits, and whatever is within them is within `LEEWAY` of being a plan.
     """
 
@@ -35,13 +35,13 @@ class Tracks:
     sound: Bools  # for each part, whether its tracks say all that its rows do
 
 
-def find_tracks(parts: Parts, levels: Levels) -> Tracks:
-    """Join the rows into tracks, and choose each track's grain."""
+def find_tracks(parts: Parts, levels: Levels, *, join: bool) -> Tracks:
+    """Join the rows into tracks, or else make each row a track; and choose each track's grain."""
     sound = parts.count_columns(~parts.integer & (levels.row < 0)) == 0
     span = np.where(parts.integer, parts.upper - parts.lower, 0.0)
     largest = segment_reduce(np.maximum, np.abs(levels.matrix.data), levels.matrix.indptr, 1.0)
-    weights, link, gain = _link_levels(parts, levels, sound)
-    weights, blur = _link_nested(weights, link, gain, span)
+    weights, link, gain = _link_levels(parts, levels, sound, join)
+    weights, blur = _link_nested(weights, link, gain, span) if join else (weights, np.zeros(len(link)))
 
     head, gain, step = _follow(link, gain)
     extreme = ~((np.abs(gain) > 1e-30) & (np.abs(gain) < 1e30))
@@ -63,7 +63,7 @@ def find_tracks(parts: Parts, levels: Levels) -> Tracks:
     finest = np.full(len(part), np.inf)
     np.minimum.at(finest, track, slack / unit)
     # A power of two, so that whole coefficients still add up exactly.
-    gain *= np.exp2(np.floor(np.log2(finest / (2 * terms))))[track]
+    gain *= np.exp2(np.floor(np.log2(finest / (4 * terms))))[track]
 
     order = np.empty_like(track)
     order[start[track] + step] = np.arange(len(track))
@@ -74,7 +74,9 @@ def find_tracks(parts: Parts, levels: Levels) -> Tracks:
     return Tracks(start, part, weights, low, high, sound)
 
 
-def _link_levels(parts: Parts, levels: Levels, sound: Bools) -> tuple[sparse.csr_array, Ints, Floats]:
+def _link_levels(
+    parts: Parts, levels: Levels, sound: Bools, join: bool
+) -> tuple[sparse.csr_array, Ints, Floats]:
     """Rows as `gain` times the sum of row `link` (or -1), plus `weights` on the integer columns.
 
     A row continues the deepest level in it, and a level is continued by one row. Other uses of a level are
@@ -96,7 +98,7 @@ def _link_levels(parts: Parts, levels: Levels, sound: Bools) -> tuple[sparse.csr
     defining[levels.row[levels.row >= 0]] = True
     magnitude = abs(weights)
     aside = ~defining & (magnitude @ (defining @ magnitude) > 0)
-    entries = entries[~aside[user[entries]]]
+    entries = entries[join & ~aside[user[entries]]]
     leads_on = np.bincount(source, minlength=height) > 0
     merit = entries + uses.nnz * leads_on[user[entries]]
     best = np.full(height, -1)

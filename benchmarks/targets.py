@@ -13,8 +13,6 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-import numpy as np
-
 from agent_runtime import read, verify
 from agent_runtime.formats.solution import read_solution
 from benchmarks.cases import write_config
@@ -127,9 +125,10 @@ def cores(bench: Bench) -> Table:
 
 
 def paper(bench: Bench) -> Table:
-    yield ["285 + 15 processes", "First epoch at", "PSS", "Epochs a second", "Over the optimum"]
+    yield ["285 + 15 processes", "First epoch at", "PSS", "Epochs a second", "Proved gap"]
     for name, solver in (
         ("the paper's parameters", PAPER | {"max_epochs": 500}),
+        ("the same, with B = 2", PAPER | {"max_epochs": 1600, "barrier_ticks": 2}),
         ("defaults", {"method": "uzawa"}),
     ):
         run = bench.solve({"family": "paper"}, {"primal": 285, "dual": 15}, **solver)
@@ -209,7 +208,7 @@ def decomposed(bench: Bench) -> Table:
 
 def _against(run: Solved, best: float | None) -> list[str]:
     objective = run.result["objective"]
-    off = "–" if best is None else f"{np.abs(objective / best - 1):.3%}"
+    off = "–" if best is None else f"{abs(objective / best - 1):.3%}"
     return [
         f"{objective:.9g}",
         "–" if best is None else f"{best:.9g}",

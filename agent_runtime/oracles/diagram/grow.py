@@ -125,7 +125,8 @@ def _choices(tables: Tables) -> Iterator[tuple[Choices, Bools, Floats]]:
         passing = sums[carried:]
         allowed &= ((passing >= low[carried:, None]) & (passing <= high[carried:, None])).all(axis=0)
         useful = np.flatnonzero(allowed.any(axis=1))
-        move = leader = np.arange(len(useful))
+        move: Ints = np.arange(len(useful))
+        leader = move
         if len(span) > 1:
             move, leader = _merge(sums[:carried, useful], None)
         order = np.argsort(move, kind="stable")

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
@@ -30,3 +31,23 @@ def segment_sums(values: NDArray[Any], starts: Ints) -> Floats:
     if len(filled):
         sums[filled] = np.add.reduceat(values[: starts[-1]], starts[filled], dtype=np.float64)
     return sums
+
+
+def as_slice(indices: Ints) -> slice | Ints:
+    """Consecutive indices as a slice, which gives a view rather than a copy."""
+    if len(indices) and (np.diff(indices) == 1).all():
+        return slice(int(indices[0]), int(indices[-1]) + 1)
+    return indices
+
+
+def rows_of(matrix: sparse.csr_array, rows: Ints) -> sparse.csr_array:
+    """`matrix[rows]`. Consecutive rows share the matrix's entries."""
+    chosen = as_slice(rows)
+    if not isinstance(chosen, slice):
+        return matrix[rows]
+    indptr = matrix.indptr[chosen.start : chosen.stop + 1]
+    part = sparse.csr_array((len(rows), matrix.shape[1]))
+    # Set directly, because the constructor copies a view that is under half of its array.
+    part.data, part.indices = matrix.data[indptr[0] : indptr[-1]], matrix.indices[indptr[0] : indptr[-1]]
+    part.indptr = indptr - indptr[0]
+    return part

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from agent_runtime.model.arrays import Bools, Floats, Ints, spans, starts_of
+from agent_runtime.model.arrays import Bools, Floats, Ints, rows_of, spans, starts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class BlockSet:
             rows = slice(self.row_start[blocks[0]], self.row_start[blocks[-1] + 1])
         else:
             columns, rows = self.columns_of(blocks), spans(self.row_start[blocks], heights)
-        local = self.local[rows]
+        local = rows_of(self.local, np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows)
         shift = (self.column_start[blocks] - column_start[:-1]).astype(local.indices.dtype)
         indices = local.indices - np.repeat(shift, np.diff(local.indptr[row_start]))
         return BlockSet(

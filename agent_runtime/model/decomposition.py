@@ -2,7 +2,8 @@
 
 The transformation minimises, sorts columns and rows by block, turns rows of one variable into bounds, gives
 each block its own copy of a shared variable (tied by a coupling row), makes each column in no block a block
-of its own, and drops coupling rows that cannot be broken.
+of its own, and drops coupling rows that cannot be broken. A model that is already in block order shares its
+arrays with its decomposition, so neither's may be written to.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from agent_runtime.model import tighten
-from agent_runtime.model.arrays import Floats, Ints, starts_of
+from agent_runtime.model.arrays import Floats, Ints, as_slice, rows_of, starts_of
 from agent_runtime.model.blockset import BlockSet
 from agent_runtime.model.detect import detect_blocks
 from agent_runtime.model.errors import NoOptimum
@@ -89,6 +90,7 @@ def decompose(problem: Problem) -> Decomposition:
     columns = np.concatenate(
         [np.arange(size, dtype=index_type), structure.shared_columns.astype(index_type)]
     )[order]
+    sorting = as_slice(columns)
     widths = np.bincount(label, minlength=named)
     labels = np.flatnonzero(widths)
 
@@ -99,8 +101,10 @@ def decompose(problem: Problem) -> Decomposition:
     local = _local_matrix(problem, structure, local_rows, place)
     usage, rows, row_lower, row_upper = _coupling(problem, structure, lower, upper, place)
 
-    cost = problem.c[columns] * (-1.0 if problem.maximize else 1.0)
-    cost[place[size:]] = 0.0
+    cost = problem.c[sorting]
+    if problem.maximize or len(columns) > size:
+        cost = cost * (-1.0 if problem.maximize else 1.0)
+        cost[place[size:]] = 0.0
     paths = sorted(set(problem.oracles.values()))
     oracle_of = np.full(len(widths), -1, dtype=np.int32)
     for block, path in problem.oracles.items():
@@ -110,12 +114,12 @@ def decompose(problem: Problem) -> Decomposition:
         column_start=starts_of(widths[labels]),
         row_start=starts_of(heights[labels]),
         cost=cost,
-        lower=lower[columns],
-        upper=upper[columns],
-        integer=problem.integrality[columns],
+        lower=lower[sorting],
+        upper=upper[sorting],
+        integer=problem.integrality[sorting],
         local=local,
-        row_lower=problem.row_lower[local_rows],
-        row_upper=problem.row_upper[local_rows],
+        row_lower=problem.row_lower[as_slice(local_rows)],
+        row_upper=problem.row_upper[as_slice(local_rows)],
         usage=usage,
         oracle_paths=paths,
         oracle_of=oracle_of[labels],
@@ -155,26 +159,32 @@ def _bounds(problem: Problem, structure: Structure) -> tuple[Floats, Floats]:
     # oracle knows nothing of implied bounds.
     keep = (lower > upper) | np.isin(structure.column_block, list(problem.oracles))
     lower[keep], upper[keep] = given_lower[keep], given_upper[keep]
-    return lower, upper
+    unchanged = np.array_equal(lower, problem.lower) and np.array_equal(upper, problem.upper)
+    return (problem.lower, problem.upper) if unchanged else (lower, upper)
 
 
 def _local_matrix(problem: Problem, structure: Structure, rows: Ints, place: Ints) -> sparse.csr_array:
+    if not len(structure.shared_columns):
+        return _placed(rows_of(problem.A, rows), place)
     local = problem.A[rows]
     indices = local.indices
-    if len(structure.shared_columns):
-        count = len(problem.block_names)
-        entry_block = np.repeat(structure.row_block[rows], np.diff(local.indptr))
-        foreign = structure.column_block[indices] != entry_block
-        keys = structure.shared_columns * count + structure.shared_blocks
-        wanted = indices[foreign].astype(np.int64) * count + entry_block[foreign]
-        indices[foreign] = len(problem.c) + np.searchsorted(keys, wanted)
+    count = len(problem.block_names)
+    entry_block = np.repeat(structure.row_block[rows], np.diff(local.indptr))
+    foreign = structure.column_block[indices] != entry_block
+    keys = structure.shared_columns * count + structure.shared_blocks
+    wanted = indices[foreign].astype(np.int64) * count + entry_block[foreign]
+    indices[foreign] = len(problem.c) + np.searchsorted(keys, wanted)
     return _placed(local, place)
 
 
 def _placed(matrix: sparse.csr_array, place: Ints) -> sparse.csr_array:
     """The same rows with each column moved to its place."""
+    if len(place) == matrix.shape[1] and isinstance(as_slice(place), slice):
+        return matrix
     indptr = matrix.indptr.astype(place.dtype, copy=False)
-    moved = sparse.csr_array((matrix.data, place[matrix.indices], indptr), (matrix.shape[0], len(place)))
+    moved = sparse.csr_array(
+        (matrix.data.copy(), place[matrix.indices], indptr), (matrix.shape[0], len(place))
+    )
     moved.sort_indices()
     return moved
 
@@ -184,7 +194,7 @@ def _coupling(
 ) -> tuple[sparse.csr_array, Ints, Floats, Floats]:
     """The coupling rows that can bind, then the rows that tie copies: matrix, sources and limits."""
     rows = np.flatnonzero(structure.row_block < 0)
-    matrix, row_lower, row_upper = problem.A[rows], problem.row_lower[rows], problem.row_upper[rows]
+    matrix, row_lower, row_upper = rows_of(problem.A, rows), problem.row_lower[rows], problem.row_upper[rows]
     least, most = tighten.activity_range(matrix, lower, upper)
     short = excess(np.clip(np.clip(0.0, row_lower, row_upper), least, most), row_lower, row_upper) > TOLERANCE
     if short.any():

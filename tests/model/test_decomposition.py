@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agent_runtime import Problem, verify
+from agent_runtime import Problem, generate, solve, verify
+from agent_runtime.formats.checkpoint import model_digest
 from agent_runtime.model.decomposition import Decomposition, decompose
 from agent_runtime.model.errors import NoOptimum
 from agent_runtime.model.incumbent import Incumbent
@@ -96,3 +97,13 @@ def test_the_incumbent_takes_only_verified_solutions_and_rounds_only_whole_bound
     for incumbent in (whole, other):
         incumbent.prove(2.7, "test")
     assert (whole.bound, other.bound, whole.solved) == (3.5, 2.7, True)
+
+
+@pytest.mark.parametrize("method", ["newton", "uzawa"])
+@pytest.mark.parametrize("family", ["ev", "assignment", "paper-binding"])
+def test_solving_never_writes_to_the_arrays_that_it_shares_with_the_problem(family, method):
+    problem = generate(family, **{{"ev": "vehicles", "assignment": "tasks"}.get(family, "blocks"): 40})
+    assert np.shares_memory(decompose(problem).blocks.cost, problem.c)
+    before = model_digest(problem)
+    assert solve(problem, method=method, simulate=True, max_epochs=12, barrier_ticks=1, time_limit=4).epochs
+    assert model_digest(problem) == before

@@ -51,8 +51,14 @@ class Decomposition:
         cost = self.blocks.cost
         return bool(np.all((cost == 0) | (self.blocks.integer & (cost == np.round(cost)))))
 
+    @cached_property
+    def _in_order(self) -> bool:
+        return isinstance(as_slice(self.columns), slice)
+
     def restore(self, x: Floats) -> Floats:
-        """The original problem's point for `x`. The inverse is `original[self.columns]`."""
+        """The original problem's point for `x`, which may be `x` itself. The inverse is `[self.columns]`."""
+        if self._in_order:
+            return x
         original = np.empty(len(self.problem.c))
         original[self.columns] = x
         return original

@@ -61,7 +61,7 @@ class Incumbent:
     def offer(self, x: Floats, found_by: str) -> Verdict:
         """Round the integers of `x`, verify it against the original model, and keep it if it is the best."""
         decomposition = self.decomposition
-        x = np.where(decomposition.blocks.integer, x.round(), x)
+        x = np.rint(x, out=x.astype(float), where=decomposition.blocks.integer)
         verdict = verify(decomposition.problem, decomposition.restore(x))
         value = decomposition.sign * verdict.objective
         with self._lock:

@@ -1,6 +1,6 @@
 """Check a solution against the original model. Nothing else may call a point feasible."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from agent_runtime.model.arrays import Floats
 from agent_runtime.model.problem import Problem
 
 TOLERANCE = 1e-6
+_PIECE = 1 << 16  # values checked at a time, which keeps the scratch arrays in the cache
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,11 @@ def verify(problem: Problem, x: Floats, *, integer_tolerance: float = 0.0) -> Ve
     ]
     violation = max(size for size, _ in faults)
     faults = [fault for fault in faults if fault[0] > TOLERANCE]
-    fraction = np.abs(x - np.round(x)) * problem.integrality
-    column = int(fraction.argmax())
-    violation = max(violation, float(fraction[column]))
-    if fraction[column] > integer_tolerance:
+    fraction, column = _largest(lambda at: np.abs(x[at] - x[at].round()) * problem.integrality[at], len(x))
+    violation = max(violation, fraction)
+    if fraction > integer_tolerance:
         text = f"variable '{problem.names[column]}' is {float(x[column])!r}, not an integer"
-        faults.append((float(fraction[column]), text))
+        faults.append((fraction, text))
     return Verdict(not faults, problem.objective(x), violation, max(faults)[1] if faults else None)
 
 
@@ -53,6 +53,17 @@ def _worst(
 ) -> tuple[float, str]:
     if not len(values):
         return 0.0, ""
-    sizes = np.nan_to_num(excess(values, lower, upper), copy=False, nan=np.inf)
-    i = int(sizes.argmax())
-    return float(sizes[i]), f"{what} '{names[i]}' is {values[i]:.10g}, outside [{lower[i]:g}, {upper[i]:g}]"
+    size, i = _largest(lambda at: excess(values[at], lower[at], upper[at]), len(values))
+    return size, f"{what} '{names[i]}' is {values[i]:.10g}, outside [{lower[i]:g}, {upper[i]:g}]"
+
+
+def _largest(sizes_at: Callable[[slice], Floats], count: int) -> tuple[float, int]:
+    """The largest of `count` sizes, and its first place. NaN counts as infinite."""
+    largest = (-1.0, 0)
+    for start in range(0, count, _PIECE):
+        sizes = sizes_at(slice(start, start + _PIECE))
+        i = int(sizes.argmax())  # the first NaN, if there is one
+        size = np.inf if np.isnan(sizes[i]) else float(sizes[i])
+        if size > largest[0]:
+            largest = (size, start + i)
+    return largest

@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+from agent_runtime import generate, solve
+from agent_runtime.methods.newton import iterates, primal
 from agent_runtime.methods.newton import pools as pools_module
 from agent_runtime.methods.newton.limits import Limits
 from agent_runtime.methods.newton.pools import project
@@ -104,3 +106,41 @@ def test_a_sample_stands_for_the_whole():
     drawn, stands_for = sample(np.arange(len(sizes)), sizes, rows=10)
     assert len(drawn) < 3000
     assert stands_for @ sizes[drawn] == pytest.approx(sizes.sum(), rel=0.05)
+
+
+@given(seeds)
+def test_the_store_gives_back_every_kind_of_value(seed):
+    rng = np.random.default_rng(seed)
+    store, plans = PlanStore(), []
+    for _ in range(3):
+        sizes = rng.integers(1, 6, 8)
+        values = rng.choice([0, 1, -127, 127, -128, 128, 1e9, 0.5, -128.5], sizes.sum())
+        store.add(values, sizes)
+        plans += np.split(values, np.cumsum(sizes)[:-1])
+    kept = rng.permutation(24)[:10]
+    store.keep(kept)
+    read = list(store.read(kept))
+    assert sorted(np.concatenate([places for places, _ in read])) == list(range(10))
+    for places, values in read:
+        assert np.array_equal(values, np.concatenate([plans[serial] for serial in kept[places]]))
+
+
+def test_a_fleet_too_large_to_hand_over_whole_is_sampled_and_still_solved(monkeypatch):
+    problem = generate("ev", vehicles=3000)
+    options = {"simulate": True, "primal_agents": 2}
+    usual = solve(problem, **options)
+    monkeypatch.setattr(pools_module, "PIECE", 700)
+    monkeypatch.setattr(iterates, "MIXED_BLOCKS", 100)
+    monkeypatch.setattr(iterates, "MIXED_BLOCKS_A_ROW", 0)
+    sampled, mixed = iterates.iterate_of, []
+
+    def watched(pools, *others):
+        iterate = sampled(pools, *others)
+        mixed.append((pools.mixed(), len(np.unique(iterate.plan_block[iterate.plan_weight > 0]))))
+        return iterate
+
+    monkeypatch.setattr(primal, "iterate_of", watched)
+    result = solve(problem, **options)
+    assert max(had for had, _ in mixed) > 400 and max(given for _, given in mixed) < 130
+    assert result.status == "solved" and not result.whole_model
+    assert result.bound <= usual.objective and usual.bound <= result.objective

@@ -99,3 +99,12 @@ def test_verification_scales_its_tolerance_and_wants_exact_integers(x, fault):
     verdict = verify(problem, np.array(x, dtype=float))
     assert verdict.feasible == (fault is None)
     assert fault in verdict.fault if fault else verdict.objective == sum(x) + 5
+
+
+@pytest.mark.parametrize("column", [0, 65_535, 65_536, 199_999])
+@pytest.mark.parametrize("value", [0.5, 2.0])
+def test_verification_finds_one_fault_anywhere_in_a_long_vector(column, value):
+    x = np.zeros(200_000)
+    x[column] = value
+    verdict = verify(Problem(np.ones(len(x)), integrality=1, bounds=(0, 1)), x)
+    assert not verdict.feasible and f"'x{column}'" in verdict.fault

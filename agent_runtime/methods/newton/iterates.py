@@ -4,10 +4,12 @@ import numpy as np
 
 from agent_runtime.methods.newton.plain import PlainColumns
 from agent_runtime.methods.newton.pools import Pools
+from agent_runtime.methods.newton.response import GOLDEN
 from agent_runtime.model.arrays import Floats, spans, starts_of
 from agent_runtime.model.iterate import Iterate
 
 NEAR_BEST_PLANS = 6000  # the most unused plans that one agent hands over
+MIXED_BLOCKS, MIXED_BLOCKS_A_ROW = 25_000, 200  # and about the most mixed blocks
 
 
 def fill_pools(pools: Pools, start: Iterate) -> None:
@@ -25,10 +27,11 @@ def iterate_of(pools: Pools, plain: PlainColumns, prices: Floats) -> Iterate:
     """The centre, with margins and near-best plans judged at `prices`."""
     blocks, owner = pools.blocks, pools.owner
     regret = pools.regret(pools.reduced(prices))
-    heaviest = pools.first_least(-pools.centre)
+    weights = _with_fewer_mixed(pools)
+    heaviest = pools.first_least(-weights)
     others = np.ones(len(pools), dtype=bool)
     others[heaviest] = False
-    unused = np.flatnonzero(others & (pools.centre == 0))
+    unused = np.flatnonzero(others & (weights == 0))
     others[unused[np.argsort(regret[unused], kind="stable")[NEAR_BEST_PLANS:]]] = False
     listed = np.flatnonzero(others)
     listed = listed[np.argsort(owner[listed], kind="stable")]
@@ -49,4 +52,20 @@ def iterate_of(pools: Pools, plain: PlainColumns, prices: Floats) -> Iterate:
     step = np.where(blocks.integer[plain.columns], 1.0, plain.reach)
     free = plain.lower < plain.upper
     np.minimum.at(margin, blocks.block_of[plain.columns[free]], (np.abs(plain.reduced(prices)) * step)[free])
-    return Iterate(x, margin, blocks.ids[owner[listed]], pools.centre[listed], plan_values)
+    return Iterate(x, margin, blocks.ids[owner[listed]], weights[listed], plan_values)
+
+
+def _with_fewer_mixed(pools: Pools) -> Floats:
+    """The centre. Where very many blocks are mixed, all but a sample take one plan, drawn by its weight.
+
+    Their errors grow only with the root of their number, and recovery has the sample to make up for them.
+    """
+    room = max(MIXED_BLOCKS, MIXED_BLOCKS_A_ROW * pools.blocks.usage.shape[0])
+    mixed = pools.mixed()
+    if mixed <= room:
+        return pools.centre
+    # The first of exponential clocks to ring is a draw by their rates. The seed is fixed, so runs repeat.
+    waits = np.random.default_rng(int(pools.blocks.ids[0])).exponential(size=len(pools))
+    drawn = np.zeros(len(pools))
+    drawn[pools.first_least(-pools.centre / waits)] = 1.0
+    return np.where(pools.owner * GOLDEN % 1.0 < room / mixed, pools.centre, drawn)

@@ -11,6 +11,7 @@ from agent_runtime.model.blockset import BlockSet
 SPARE_PLANS = 2  # unused plans kept for each block, on average, when there are many blocks
 ROOMY_SPARE_PLANS = 40  # and when there are few
 ROOMY_TOTAL = 12_000
+PIECE = 50_000  # plans added or moved at a time, which bounds the scratch memory
 
 
 class Pools:
@@ -45,8 +46,12 @@ class Pools:
 
     def add(self, owners: Ints, values: Floats, weights: Floats) -> None:
         """Add a plan to each of the blocks `owners`; `values` has them one after another."""
-        if not len(owners):
-            return
+        starts = starts_of(self.blocks.sizes[owners])
+        for first in range(0, len(owners), PIECE):
+            last = min(first + PIECE, len(owners))
+            self._add(owners[first:last], values[starts[first] : starts[last]], weights[first:last])
+
+    def _add(self, owners: Ints, values: Floats, weights: Floats) -> None:
         blocks, sizes = self.blocks, self.blocks.sizes[owners]
         columns = blocks.columns_of(owners)
         values = np.where(blocks.plain[columns], 0.0, values)
@@ -57,7 +62,9 @@ class Pools:
         )
         usage = plans @ self._by_column
         if self._dense:
-            self.usage = np.concatenate([self.usage, usage.toarray()])
+            # Grown in place, which saves a copy of an agent's largest array. Nothing keeps a view of it.
+            self.usage.resize((len(self) + len(owners), usage.shape[1]), refcheck=False)
+            usage.toarray(out=self.usage[len(self) :])
         else:
             self.usage = sparse.vstack([self.usage, usage], format="csr")
         self.owner = np.concatenate([self.owner, owners])
@@ -74,7 +81,14 @@ class Pools:
             return
         worst = np.argpartition(regret[unused] * self.softness[self.owner[unused]], room)[room:]
         kept = np.delete(np.arange(len(self)), unused[worst])
-        self.owner, self.serial, self.usage = self.owner[kept], self.serial[kept], self.usage[kept]
+        if self._dense:
+            for first in range(0, len(kept), PIECE):
+                moved = kept[first : first + PIECE]
+                self.usage[first : first + len(moved)] = self.usage[moved]
+            self.usage.resize((len(kept), self.usage.shape[1]), refcheck=False)
+        else:
+            self.usage = self.usage[kept]
+        self.owner, self.serial = self.owner[kept], self.serial[kept]
         self.cost, self.centre = self.cost[kept], self.centre[kept]
         self.store.keep(self.serial)
 

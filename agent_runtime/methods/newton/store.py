@@ -7,15 +7,33 @@ import numpy as np
 
 from agent_runtime.model.arrays import Bools, Floats, Ints
 
+_OTHER = -128
+
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
+    """Most values are small whole numbers, and take a byte. `_OTHER` stands for the next of `others`."""
+
     serials: Ints
     sizes: Ints
-    values: np.ndarray
+    small: Ints
+    others: Floats
+
+    @classmethod
+    def of(cls, serials: Ints, sizes: Ints, values: Floats) -> "_Batch":
+        small = np.clip(values, -127, 127).astype(np.int8)
+        other = small != values
+        return cls(serials, sizes, np.where(other, np.int8(_OTHER), small), values.compress(other))
 
     def only(self, wanted: Bools) -> "_Batch":
-        return _Batch(self.serials[wanted], self.sizes[wanted], self.values[np.repeat(wanted, self.sizes)])
+        entries = np.repeat(wanted, self.sizes)
+        others = self.others[entries.compress(self.small == _OTHER)] if len(self.others) else self.others
+        return _Batch(self.serials[wanted], self.sizes[wanted], self.small[entries], others)
+
+    def values(self) -> Floats:
+        values = self.small.astype(float)
+        values[np.flatnonzero(self.small == _OTHER)] = self.others
+        return values
 
 
 class PlanStore:
@@ -29,23 +47,24 @@ class PlanStore:
         """Keep plans that lie one after another, and return their serial numbers."""
         serials = np.arange(self._issued, self._issued + len(sizes))
         self._issued += len(sizes)
-        small = np.clip(values, -127, 127).astype(np.int8)
-        self._batches.append(_Batch(serials, sizes, small if np.array_equal(small, values) else values))
+        self._batches.append(_Batch.of(serials, sizes, values))
         return serials
 
     def keep(self, serials: Ints) -> None:
         """Let go of all other plans, wherever that frees enough to pay for the copying."""
-        self._batches = [
-            batch if wanted.mean() > 0.6 else batch.only(wanted) for batch, wanted in self._holding(serials)
-        ]
+        holding = list(self._holding(serials))[::-1]
+        self._batches = []
+        while holding:  # one at a time, so that each is freed before the next is copied
+            batch, wanted = holding.pop()
+            self._batches.append(batch if wanted.mean() > 0.75 else batch.only(wanted))
 
-    def read(self, serials: Ints) -> Iterator[tuple[Ints, np.ndarray]]:
+    def read(self, serials: Ints) -> Iterator[tuple[Ints, Floats]]:
         """These plans, some at a time: their places in `serials`, and their values one after another."""
         order = np.argsort(serials)
         ascending = serials[order]
         for batch, wanted in self._holding(serials):
             found = batch.only(wanted)
-            yield order[np.searchsorted(ascending, found.serials)], found.values
+            yield order[np.searchsorted(ascending, found.serials)], found.values()
 
     def _holding(self, serials: Ints) -> Iterator[tuple[_Batch, Bools]]:
         marked = np.zeros(self._issued, dtype=bool)

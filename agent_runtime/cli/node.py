@@ -8,6 +8,7 @@ import os
 import warnings
 
 from agent_runtime.cli.exits import Exit
+from agent_runtime.cli.imports import quickly
 from agent_runtime.model.errors import InputError, InputWarning
 
 EXAMPLES = """\
@@ -26,9 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from agent_runtime.formats.text import read_text
-    from agent_runtime.runtime.node import run_node
-    from agent_runtime.runtime.ticket import Ticket
+    with quickly():
+        # What agents mostly need is loaded once, while the coordinator reads the model.
+        import scipy.sparse.csgraph  # noqa: F401
+
+        import agent_runtime.methods.newton  # noqa: F401
+        from agent_runtime.formats.text import read_text
+        from agent_runtime.runtime.node import run_node
+        from agent_runtime.runtime.ticket import Ticket
 
     piped = arguments.file == "-"
     line = _first_line() if piped else read_text(arguments.file, limit=TICKET_LIMIT)

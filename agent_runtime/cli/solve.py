@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agent_runtime.cli.exits import Exit
+from agent_runtime.cli.imports import quickly
 from agent_runtime.cli.inputs import Inputs, add_input_arguments, gather
 from agent_runtime.launchers import launcher_name, make_launcher, overlay
 from agent_runtime.launchers.local import LocalLauncher
@@ -87,6 +88,8 @@ def execute(arguments: argparse.Namespace) -> int:
         stored = arguments.resume and arguments.resume / "config.toml"
         if stored and not stored.is_file():
             raise InputError(f"{arguments.resume}: it holds no run; name the --out folder of an earlier one")
+        with quickly():
+            import agent_runtime.runtime.run  # noqa: F401
         inputs = gather(arguments, arguments.config, stored)
         settings = Settings(**overlay(inputs.settings, flags))
         remote = launcher_name(settings) != "local"

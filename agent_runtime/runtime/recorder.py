@@ -21,7 +21,7 @@ from agent_runtime.runtime.transport import Transport
 
 Listener = Callable[[Progress], Any]
 LOOK_SECONDS = 0.1
-CHECKPOINT_SHARE = 0.05  # of the run's time, at most
+CHECKPOINT_SHARE = 0.02  # of the run's time, at most
 
 
 class Recorder:

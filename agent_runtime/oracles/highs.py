@@ -135,7 +135,9 @@ class Model:
             return plan, bound, np.inf
 
         status = self._relax(cost, relaxation)
-        if status == Status.kUnbounded or (len(endless) and status == Status.kUnboundedOrInfeasible):
+        # Without presolve, HiGHS sometimes calls an unbounded LP unknown.
+        unsure = status in (Status.kUnboundedOrInfeasible, Status.kUnknown)
+        if status == Status.kUnbounded or (len(endless) and unsure):
             return self._far_plan(cost, deadline), -np.inf, 0.0
         if status == Status.kOptimal:
             integers = np.flatnonzero(self.integer).astype(np.int32)

@@ -144,6 +144,16 @@ def test_an_unbounded_block_gets_a_far_plan(integer):
     assert oracle.minimise(np.array([1.0, 1, 0])).bound == pytest.approx(0)
 
 
+def test_an_unbounded_block_whose_lp_highs_calls_unknown():
+    rows = [[-0.37, 0, 0, 0, 0, 0, -0.37, -0.37], [0, 0, 0, 2, 3, -2, 0, 0]]
+    rows.append([-1e3, 1e3, 1e3, 2e3, 1e3, 1e3, 0, -2e3])
+    bounds = {"lower": [-INF, -1, -INF, 1, -1, 0, -INF, -2], "upper": [0, 3, INF, 4, 2, 4, 2, INF]}
+    oracle = Oracle(joined([block(rows, [-0.094, -0.546, 9e3], [INF, INF, 9e3], **bounds, integer=1)]))
+    priced = oracle.minimise(0.13 * np.array([-5.0, -4, 1, 0, -5, -5, 4, 1]))
+    assert_plans(oracle.blocks, priced.x)
+    assert (priced.bound == -INF) and (priced.value < -1000)
+
+
 @pytest.mark.parametrize("limit", [{"gap": 0.2}, {"seconds": 0.0}])
 def test_stopping_early_still_gives_plans_and_true_bounds(limit):
     rng = np.random.default_rng(0)

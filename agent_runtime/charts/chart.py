@@ -126,7 +126,7 @@ def _y_axis(axis: Axis, y: Scale, ticks: Ticks, across: float, left: float) -> s
 def _x_axis(axis: Axis, x: Scale, ticks: Ticks, height: float) -> str:
     ticks = [(value, clipped(label, MOST_LETTERS)) for value, label in ticks]
     parts = [] if axis.hidden else [element("path", d=f"M0 {height:.1f}H{x.length:.1f}", stroke=GREY)]
-    for at, label in _spaced(x, ticks, 8 + LETTER * max((len(label) for _, label in ticks), default=0)):
+    for at, label in _spaced(x, ticks, 8 + 1.2 * LETTER * max((len(label) for _, label in ticks), default=0)):
         parts.append(element("path", d=f"M{at:.1f} {height:.1f}v4", stroke=GREY))
         inward = min(at, x.length + RIGHT - len(label) * LETTER / 2)
         parts.append(text(label, inward, height + 18, "middle"))

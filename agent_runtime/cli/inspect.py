@@ -72,7 +72,7 @@ def _facts(model: Anatomy) -> dict[str, str | None]:
         sizes = _spread(model.block_variables, "variable"), _spread(model.block_rows, "row")
         blocks += f"; each has {' and '.join(sizes)}"
     if model.variables_in_no_block:
-        blocks += f"; {counted(model.variables_in_no_block, 'variable')} in no block"
+        blocks += f"; {counted(model.variables_in_no_block, 'variable')} in no block, each solved by itself"
     if model.shared_variables:
         blocks += f"; {counted(model.shared_variables, 'variable')} shared between blocks"
     senses = ", ".join(

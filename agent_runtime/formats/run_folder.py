@@ -97,7 +97,7 @@ class RunFolder:
         if problem is not None and result.x is not None:
             write_solution(problem, result.x, self.path / SOLUTION)
             for name, text in (problem.application.files(result.x) if problem.application else {}).items():
-                self.write(self._free_name(name), text)
+                self.write(self._free_name(name, text), text)
         if problem is not None:
             review = {"format": REVIEW_FORMAT, "history": result.history, "rows": _coupling_rows(result)}
             self.write(REVIEW, to_json(review, None) + "\n")
@@ -116,13 +116,19 @@ class RunFolder:
     def close(self) -> None:
         self._trace.close()
 
-    def _free_name(self, name: str) -> str:
-        """An application's file never replaces one of the user's own, such as its input."""
-        path, number = self.path / name, 1
-        while not self._again and path.exists():
+    def _free_name(self, name: str, text: str) -> str:
+        """A file of the user's is never replaced. A resumed run knows its own by how they begin."""
+        path, number, head = self.path / name, 1, text.encode()[:32].splitlines()[0]
+        while path.exists() and not (self._again and _begins_with(path, head)):
             number += 1
             path = self.path / f"{Path(name).stem}-{number}{Path(name).suffix}"
         return path.name
+
+
+def _begins_with(path: Path, head: bytes) -> bool:
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        return file.read(len(head)) == head
+    return False
 
 
 def _coupling_rows(result: Result) -> dict[str, Any]:

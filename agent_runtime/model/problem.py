@@ -1,6 +1,6 @@
 """A mixed-integer linear program as its author wrote it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +13,10 @@ from agent_runtime.model.errors import InputError
 
 
 class Application(Protocol):
-    """Tells a solution in the terms of the user's own field."""
+    """Tells a solution in the terms of the user's own field.
+
+    It may also have `why_infeasible()`, whose text follows a proof of infeasibility.
+    """
 
     def summary(self, x: Floats) -> dict[str, Any]:
         """A few figures by name, fit for JSON."""
@@ -76,7 +79,7 @@ class Problem:
     @classmethod
     def from_blocks(
         cls,
-        blocks: Sequence[Block],
+        blocks: Iterable[Block],
         *,
         lower: Any = -np.inf,
         upper: Any = np.inf,
@@ -86,6 +89,7 @@ class Problem:
         name: str = "problem",
     ) -> "Problem":
         """Join blocks under `lower <= sum of their usage <= upper`. Variables are named `block.variable`."""
+        blocks = list(blocks)
         if not blocks:
             raise InputError("the problem has no blocks")
         labels = [f"block{i}" if block.name is None else block.name for i, block in enumerate(blocks)]
@@ -174,7 +178,10 @@ class Problem:
             ),
         ):
             if bad.any():
-                raise InputError(f"{what} '{names[int(bad.argmax())]}' is NaN or infinite; give a number")
+                cure = "" if "cost" in what else f", or {'-' * ('lower' in what)}inf for no limit"
+                raise InputError(
+                    f"{what} '{names[int(bad.argmax())]}' is NaN or infinite; give a number{cure}"
+                )
         bad = ~(np.abs(self.A.data) < arguments.INFINITE)
         if bad.any():
             entry = int(bad.argmax())

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agent_runtime.model.arguments import as_vector
 from agent_runtime.model.arrays import Floats
+from agent_runtime.model.errors import InputError
 from agent_runtime.model.problem import Problem
 
 TOLERANCE = 1e-6
@@ -31,6 +33,9 @@ def excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
 
 def verify(problem: Problem, x: Floats, *, integer_tolerance: float = 0.0) -> Verdict:
     """Rows and bounds must hold to `TOLERANCE`, and integers exactly unless a tolerance is given."""
+    x = as_vector(x, "x")
+    if len(x) != len(problem.c):
+        raise InputError(f"x has {len(x)} entries; give one for each of {len(problem.c)} variables")
     if not np.isfinite(x).all():
         name = problem.names[int(np.argmin(np.isfinite(x)))]
         return Verdict(False, float("nan"), float("inf"), f"variable '{name}' is not a finite number")

@@ -80,7 +80,8 @@ def advice(result: Result, folder: Path | None) -> str:
     if result.status == "solved" and result.stop_reason != "failure":
         return ""
     if result.status == "infeasible":
-        return "Loosen the rows or the block that the proof names."
+        explained = result.problem is not None and hasattr(result.problem.application, "why_infeasible")
+        return "" if explained else "Loosen the rows or the block that the proof names."
     if result.status == "unbounded":
         return "Bound the variables that the proof names, and check the objective's sense."
     resume = how_to_resume(folder)

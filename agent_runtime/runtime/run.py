@@ -144,7 +144,10 @@ class Run:
 
     def _proved(self, proof: NoOptimum, **facts: Any) -> Result:
         fields = describe(self.problem, structure_of(self.problem), self.settings) | {"seconds": 0.0} | facts
-        return Result(status=proof.status, stop_reason="proof", message=str(proof), **fields)
+        message, explain = str(proof), getattr(self.problem.application, "why_infeasible", None)
+        if proof.status == "infeasible" and explain is not None:
+            message += f"\n  {explain()}"
+        return Result(status=proof.status, stop_reason="proof", message=message, **fields)
 
 
 def _stored(result: Result, folder: RunFolder) -> Result:

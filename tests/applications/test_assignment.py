@@ -111,3 +111,9 @@ def test_the_example_keeps_to_its_pairs_and_capacities():
 def test_faults_of_the_table(read, old, new, message):
     with pytest.raises(InputError, match=message):
         read(TASKS.replace(old, new), "tasks.csv")
+
+
+def test_a_full_row_that_is_left_out_as_a_total_is_named(tmp_path):
+    (tmp_path / "tasks.csv").write_text("Task,Robot,Cost,Load,Capacity\nx,1,2,3,9\nsum,1,2,3,9\n")
+    with pytest.warns(UserWarning, match="line 3: leaving out 'sum' as a total"):
+        read_application(tmp_path / "tasks.csv")

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from agent_runtime import solve
 from agent_runtime.applications import read_application
 from agent_runtime.model.decomposition import decompose
 from agent_runtime.model.errors import InputError, InputWarning
@@ -272,3 +273,108 @@ def test_portions_cost_little_more_than_freely_varying_power(read, seed):
     ]
     problem = read(rows, [f"{hour}:00,{value},15" for hour, value in enumerate(price)])
     assert free.fun - 1e-9 <= problem.objective(solution(problem, 5e-3)) <= 1.02 * free.fun
+
+
+STAY = "Vehicle,Arrival,Departure"
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "options", "kwh", "kw"),
+    [
+        ("Power (kW),Arrival SOC (kWh),Required SOC (kWh)", "11,20,60", {}, 40, 11),
+        ("Power (kW),Battery (kWh),Arrival SOC (%),Required SOC", "11,100,60,80", {}, 20, 11),
+        (
+            "Power (kW),Battery (kWh),Arrival SOC (%),Target SOC (%),Hours needed",
+            "11,100,20,80,6",
+            {},
+            60,
+            11,
+        ),
+        ("Energy (kWh),Discharge power (kW)", "22,50", {"charger_kw": 11}, 22, 11),
+        ("Energy (kWh),Min power (kW)", "22,2", {"charger_kw": 11}, 22, 11),
+        ("Energy (kWh),Engine power (kW)", "22,150", {"charger_kw": 11}, 22, 11),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*not using the columns")
+def test_one_word_of_a_header_does_not_make_it_another_quantity(read, columns, cells, options, kwh, kw):
+    vehicles = read(
+        [f"a,22:00,06:00,{cells}"], FLAT, (f"{STAY},{columns}", PRICES), **options
+    ).application.vehicles
+    assert (vehicles.energy[0], vehicles.power[0]) == pytest.approx((kwh, kw))
+
+
+def test_a_column_taken_on_one_word_is_named(read):
+    with pytest.warns(InputWarning, match="taking 'Wallbox power .kW.' to be the charger power"):
+        read(["a,22:00,06:00,5,11"], FLAT, (f"{STAY},Energy (kWh),Wallbox power (kW)", PRICES))
+
+
+@pytest.mark.parametrize(
+    ("head", "rows", "message"),
+    [
+        ("Time,Price (EUR/kWh),Export limit (kW)", FLAT, "no column gives the site limit"),
+        ("Time,Price (ct/kWh),Limit (kW)", ["00:00,€0.18,9"], "is not in cents"),
+        ("Hour,Price (EUR/kWh),Limit (kW)", [f"{h:02},0.2,9" for h in range(1, 25)], "hours from 1 to 24"),
+        (PRICES, [f"{h:02}:00,0.2,9" for h in range(1, 25)], "hours from 1 to 24"),
+        ("Time (CET),Price (EUR/kWh),Limit (kW)", DATED, "its zone is not the site's"),
+        ("Hour ending,Price (EUR/kWh),Limit (kW)", FLAT, "the tables there are 'prices.csv'"),
+    ],
+)
+def test_prices_with_two_readings_are_refused(read, head, rows, message):
+    with pytest.raises(InputError, match=message):
+        read(["a,22:00,23:00,5,11"], rows, (VEHICLES, head), timezone="Europe/London")
+
+
+@pytest.mark.parametrize(
+    ("zone", "cheapest"), [("UTC", "01:00"), ("UTC+0", "01:00"), ("GMT+01:00", "00:00"), ("CET", "23:00")]
+)
+def test_a_zone_in_the_header_places_the_times(read, zone, cheapest):
+    rows = [f"2025-06-13 {hour}:00,0.5,10" for hour in (20, 21)] + DATED
+    heads = (VEHICLES, PRICES.replace("Time", f"Time ({zone})"))
+    problem = read(["a,2025-06-13 22:00,2025-06-14 02:00,10,10"], rows, heads, timezone="Europe/Berlin")
+    first = rows_of(problem, solution(problem), "schedule.csv")[0]
+    assert first["start"][11:] == f"{cheapest}+02:00"
+
+
+@pytest.mark.filterwarnings("ignore:.*not using the columns")
+def test_a_name_that_looks_like_a_comment_is_a_vehicle(read):
+    rows = ["# from the depot, Monday", "#1,22:00,06:00,5,11", "#2,22:00,06:00,5,11,late"]
+    assert read(rows, FLAT, (f"{VEHICLES},Notes", PRICES)).application.vehicles.names == ["#1", "#2"]
+
+
+def test_old_prices_are_not_carried_on_in_silence(read):
+    with pytest.warns(InputWarning, match="its last row.*until 2026-06-11 06:00"):
+        read(["a,2026-06-10 22:00,06:00,5,11"], ["2025-06-10 07:00,0.3,80", "2025-06-10 22:00,0.2,80"])
+
+
+def test_a_daily_tariff_may_have_one_dear_hour(read):
+    problem = read(["a,17:00,20:00,33,11"], ["18:00,0.5,80", "19:00,0.2,80"])
+    assert problem.objective(solution(problem)) == pytest.approx(11 * (0.2 + 0.5 + 0.2))
+
+
+def test_a_nearly_full_site_gets_finer_portions_and_a_proof_says_what_would_help(read):
+    def proof(energies, **options):
+        problem = read(
+            [f"v{i},22:00,06:00,{kwh},11" for i, kwh in enumerate(energies)], ["00:00,0.2,20"], **options
+        )
+        return solve(problem, simulate=True)
+
+    assert proof([37, 38, 39, 40]).objective == pytest.approx(0.2 * 154)
+    assert "raise the option 'steps'" in proof([37, 38, 39, 40], steps=1).message
+    assert "leaves 80 of the 240 kWh uncharged" in proof([60] * 4).message
+
+
+def test_months_are_drawn_as_daily_peaks(read):
+    problem = read(["a,2025-01-13 22:00,06:00,5,11", "b,2025-02-20 22:00,06:00,5,11"], FLAT)
+    picture = problem.application.files(solution(problem))["picture.svg"]
+    assert "peak" in picture and len(picture) < 20_000
+
+
+def test_a_run_in_the_tables_own_folder_harms_none_of_them(tmp_path):
+    table = f"{VEHICLES}\na,22:00,02:00,10,10\n"
+    (tmp_path / "schedule.csv").write_text(table)
+    (tmp_path / "prices.csv").write_text("\n".join([PRICES, *NIGHT]))
+    for where in ("out", "resume"):
+        solve(read_application(tmp_path / "schedule.csv"), simulate=True, **{where: tmp_path})
+    assert (tmp_path / "schedule.csv").read_text() == table
+    written = {path.name for path in tmp_path.iterdir() if path.suffix in (".csv", ".svg")}
+    assert written == {"schedule.csv", "prices.csv", "schedule-2.csv", "load.csv", "picture.svg"}

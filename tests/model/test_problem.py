@@ -108,3 +108,10 @@ def test_verification_finds_one_fault_anywhere_in_a_long_vector(column, value):
     x[column] = value
     verdict = verify(Problem(np.ones(len(x)), integrality=1, bounds=(0, 1)), x)
     assert not verdict.feasible and f"'x{column}'" in verdict.fault
+
+
+def test_blocks_may_come_from_a_generator_and_a_short_point_is_named():
+    problem = Problem.from_blocks(Block([1.0, 2.0], usage=[[1, 1]]) for _ in range(3))
+    assert verify(problem, [0.0] * 6).feasible
+    with pytest.raises(InputError, match="x has 3 entries"):
+        verify(problem, [0.0] * 3)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
-from agent_runtime.applications.tables.stamps import Stamp
+from agent_runtime.applications.tables.stamps import Stamp, standard_offset
 from agent_runtime.model.errors import InputError
 
 ANY_DAY = date(1970, 1, 1)  # the date of times that have none
@@ -34,6 +34,8 @@ class Clock:
                     local.row, f"{local.text()} is local time and {other} is not; {ZONE_CURE}"
                 )
             zone = timezone(timedelta(seconds=placed.offset or 0))
+        elif zone and dated:
+            _check_headers(stamps, zone)
         return cls(zone if dated else None, dated)
 
     def readings(self, day: date, seconds: int) -> list[int]:
@@ -73,6 +75,17 @@ class Clock:
         shown = self.local(instant) if self.zone else self.local(instant).replace(tzinfo=None)
         text = shown.isoformat(" ", "seconds" if shown.second else "minutes")
         return text if self.dated else text.partition(" ")[2]
+
+
+def _check_headers(stamps: Sequence[Stamp], zone: tzinfo) -> None:
+    """Local times whose header names another zone than the site's would be read hours off."""
+    days = {stamp.column: stamp.day for stamp in stamps if stamp.day and stamp.offset is None}
+    for column, day in days.items():
+        winter = min(datetime(day.year, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
+        if standard_offset(column) not in (None, winter.total_seconds()):
+            raise column.error(
+                None, f"its zone is not the site's, {zone}; give the offset, as in 'Time (UTC+1)'"
+            )
 
 
 def _zone(name: str) -> tzinfo:

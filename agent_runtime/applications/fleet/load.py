@@ -1,6 +1,6 @@
 """A site's load against its limit: the figures, the table and the picture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,37 @@ class SiteLoad:
 
     def picture(self, names: list[str], power: Floats, vehicles: int) -> str:
         """`power` is by slot, for the named few of the `vehicles`."""
+        if self.slots.end[-1] - self.slots.start[0] > 8 * DAY:
+            return charts.stacked(self._daily_peaks()._panels("Site load: each day's peak", "Mean price"))
+        panels, start, end = self._panels("Site load", "Price"), self.slots.start[0], self.slots.end[-1]
+        moments = start + (end - start) * (np.arange(_COLUMNS) + 0.5) / _COLUMNS
+        slot = np.searchsorted(self.slots.end, moments)
+        shown = np.where(self.slots.start[slot] <= moments, power[:, slot], np.nan)
+        heat = Chart(
+            "Vehicles" if len(names) == vehicles else f"{len(names)} of the {vehicles:,} vehicles",
+            [Heat(shown, "kW", x=(start, end))],
+            x=panels[0].x,
+            y=Axis.of_names(names, reverse=True),
+            height=max(40, min(15 * len(names), 360)),
+        )
+        return charts.stacked([*panels, heat])
+
+    def _daily_peaks(self) -> "SiteLoad":
+        """A slot for each day, with the limit that holds at its peak."""
+        slots = self.slots
+        day = (slots.start - slots.start[0]) // DAY
+        first = np.flatnonzero(np.diff(day, prepend=-1))
+        last = np.append(first[1:], len(day)) - 1
+        peak = np.lexsort((self.load, day))[last]
+        price = np.add.reduceat(slots.price * slots.hours, first) / np.add.reduceat(slots.hours, first)
+        return replace(
+            self,
+            slots=Slots(slots.start[first], slots.end[last], price, price, slots.limit[peak]),
+            load=self.load[peak],
+            load_on_arrival=np.maximum.reduceat(self.load_on_arrival, first),
+        )
+
+    def _panels(self, load_title: str, price_title: str) -> list[Chart]:
         slots, money = self.slots, f" {self.currency}" if self.currency else ""
         holes = np.flatnonzero(slots.start[1:] > slots.end[:-1])
         edges = np.append(np.insert(slots.start, holes + 1, slots.end[holes]), slots.end[-1])
@@ -69,32 +100,25 @@ class SiteLoad:
         def holed(values: Floats) -> Floats:
             return np.insert(values, holes + 1, np.nan)
 
+        thickness = 1.5 if len(edges) < 300 else 0.5  # or the line would hide the load
         load: list[Mark] = [
             Areas(edges, {"scheduled": holed(self.load)}, colors=[charts.BLUE]),
-            Steps(edges, holed(self.load_on_arrival), "charging on arrival", color=charts.ORANGE, width=1.5),
+            Steps(
+                edges,
+                holed(self.load_on_arrival),
+                "charging on arrival",
+                color=charts.ORANGE,
+                width=thickness,
+            ),
         ]
         if slots.limit.min() < 3 * max(self.load.max(), self.load_on_arrival.max()):
             load.append(Steps(edges, holed(slots.limit), "site limit", color=charts.RED, dashed=True))
         note = f"Costs {self.cost:,.2f}{money}; charging on arrival costs {self.cost_on_arrival:,.2f}{money}"
         price = [Steps(edges, holed(slots.price), color=charts.INK, width=1.5)]
-        panels = [
-            Chart("Site load", load, x=time, y=Axis("kW"), note=note),
-            Chart("Price", price, x=time, y=Axis(f"{money} per kWh".strip()), height=100),
+        return [
+            Chart(load_title, load, x=time, y=Axis("kW"), note=note),
+            Chart(price_title, price, x=time, y=Axis(f"{money} per kWh".strip()), height=100),
         ]
-        if edges[-1] - edges[0] <= 8 * DAY:
-            moments = edges[0] + (edges[-1] - edges[0]) * (np.arange(_COLUMNS) + 0.5) / _COLUMNS
-            slot = np.searchsorted(slots.end, moments)
-            shown = np.where(slots.start[slot] <= moments, power[:, slot], np.nan)
-            panels.append(
-                Chart(
-                    "Vehicles" if len(names) == vehicles else f"{len(names)} of the {vehicles:,} vehicles",
-                    [Heat(shown, "kW", x=(edges[0], edges[-1]))],
-                    x=time,
-                    y=Axis.of_names(names, reverse=True),
-                    height=max(40, min(15 * len(names), 360)),
-                )
-            )
-        return charts.stacked(panels)
 
     def _ticks(self) -> list[tuple[float, str]]:
         """On round hours of the site's clock, with the date at midnight."""

@@ -2,13 +2,15 @@
 
 A portion is at most what the charger gives in a slot, and as near to that as divides the energy: the
 charger is then on or off in each slot, at or a little under its rating. Portions are made smaller where
-on or off is too coarse: for a charger that is large beside the site's limit, and for a short stay.
+on or off is too coarse: for a charger that is large beside the site's limit, for a site that is nearly
+full, and for a short stay.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from agent_runtime.applications.fleet.headroom import shortfall
 from agent_runtime.applications.fleet.timeline import Timeline
 from agent_runtime.applications.fleet.vehicles import Vehicles
 from agent_runtime.model.arrays import Bools, Floats, Ints
@@ -16,6 +18,7 @@ from agent_runtime.model.arrays import Bools, Floats, Ints
 LIMIT_SHARE = 1 / 20  # by default a step of power is at most this much of the site's limit,
 MOST_STEPS = 8  # unless that takes more steps than this,
 MOST_STEPS_V2G = 4  # or than this where a diagram must follow the level both ways
+FINER = (1, 2, 4, 8)  # times those steps, at a site that is nearly full
 REFINEMENTS = 16
 SLACK_KEPT = 0.5
 ROUNDING = 1e-9
@@ -49,7 +52,7 @@ def divide(timeline: Timeline, energy: Floats, vehicles: Vehicles, steps: int | 
 
     fullest = np.zeros(len(energy))
     np.maximum.at(fullest, vehicle, capacity)
-    largest = np.where(fullest > 0, fullest, 1.0) / (steps or _usual_steps(timeline, vehicles))
+    largest = np.where(fullest > 0, fullest, 1.0) / (steps or _usual_steps(timeline, energy, vehicles))
     fewest = np.where(energy > 0, np.maximum(np.ceil(energy / largest - ROUNDING), 1), 0)
     total = summed(capacity)
 
@@ -78,8 +81,15 @@ def divide(timeline: Timeline, energy: Floats, vehicles: Vehicles, steps: int | 
     )
 
 
-def _usual_steps(timeline: Timeline, vehicles: Vehicles) -> Floats:
+def _usual_steps(timeline: Timeline, energy: Floats, vehicles: Vehicles) -> Floats:
     limits = timeline.slots.limit[timeline.slots.limit > 0]
     typical = np.median(limits) if len(limits) else np.inf
     wanted = np.ceil(vehicles.power / (LIMIT_SHARE * typical))
-    return np.clip(wanted, 1, np.where(vehicles.v2g, MOST_STEPS_V2G, MOST_STEPS))
+    steps = np.clip(wanted, 1, np.where(vehicles.v2g, MOST_STEPS_V2G, MOST_STEPS))
+    if steps.max() > 1 and not vehicles.v2g.any():
+        # Whole portions can leave up to one step of a slot's limit unused.
+        for factor in FINER:
+            usable = timeline.slots.limit - (vehicles.power / steps).max() / factor
+            if not shortfall(timeline, energy, vehicles.power, usable):
+                return factor * steps
+    return steps

@@ -40,7 +40,7 @@ def read_fleet(path: Path, text: str, options: FleetOptions) -> Problem:
         )
     vehicles = read_vehicles(Table(path, text, VEHICLE_FIELDS, options.decimal), options)
     prices = Path(
-        options.prices or table_beside(path, _is_tariff, "prices and site limits over time", "prices")
+        options.prices or table_beside(path, _is_users_tariff, "prices and site limits over time", "prices")
     )
     tariff = read_tariff(Table(prices, read_text(prices), TARIFF_FIELDS, options.decimal), options)
     timeline = lay_out(vehicles, tariff, options)
@@ -55,6 +55,11 @@ def _is_tariff(text: str) -> bool:
     if not ("price" in found and ("time" in found or "date" in found)):
         return False
     return not {"energy needed", "target level"} & find_layout(text, VEHICLE_FIELDS).columns.keys()
+
+
+def _is_users_tariff(text: str) -> bool:
+    """The load.csv of an earlier run has times and prices too."""
+    return _is_tariff(text) and "load_on_arrival_kw" not in text.partition("\n")[0]
 
 
 def _deliverable(path: Path, vehicles: Vehicles, timeline: Timeline, partial: bool) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from agent_runtime.applications.builder import ABSENT
+from agent_runtime.applications.fleet.headroom import shortfall
 from agent_runtime.applications.fleet.load import MOST_SHOWN, SiteLoad
 from agent_runtime.applications.fleet.timeline import Timeline
 from agent_runtime.applications.fleet.vehicles import Vehicles
@@ -53,6 +54,18 @@ class Schedule:
             "load.csv": load.csv(),
             "picture.svg": load.picture(*self._shown(metered), len(self.energy)),
         }
+
+    def why_infeasible(self) -> str:
+        """Whether it is the site's limit, or only the portions."""
+        short = shortfall(self.timeline, self.energy, self.vehicles.power, self.timeline.slots.limit)
+        if not short:
+            return (
+                "the energy fits at freely varying power, but not in whole portions; raise the option 'steps'"
+            )
+        return (
+            f"{'without V2G, ' if self.vehicles.v2g.any() else ''}the site's limit leaves {short:.4g} of the "
+            f"{self.energy.sum():.6g} kWh uncharged; raise the limit, lengthen the stays, or ask for less"
+        )
 
     def _flows(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """For each piece: kWh through the meter, kWh that the battery gains, and the cost."""

@@ -9,7 +9,7 @@ from agent_runtime.applications.fleet.options import FleetOptions
 from agent_runtime.applications.tables.cells import numbers, numbers_and_units
 from agent_runtime.applications.tables.headers import Field
 from agent_runtime.applications.tables.stamps import DAY, HOUR, Stamp, date_order, has_ranges, stamps
-from agent_runtime.applications.tables.table import Column, Table
+from agent_runtime.applications.tables.table import Column, Table, warn
 from agent_runtime.applications.tables.units import CURRENCIES, PRICE, SITE_POWER
 from agent_runtime.model.arrays import Floats, Ints
 from agent_runtime.model.errors import InputError
@@ -97,11 +97,20 @@ class Tariff:
             length = np.minimum(
                 np.where(-length % 300 <= 60, length + -length % 300, length), room
             )  # 06:59 is 07:00
-        elif _is_series(gaps):
+        elif len(gaps) > self.daily and _is_series(gaps):
             length = np.where(room > HOUR, int(np.median(gaps[gaps <= HOUR])), room)
         else:
             length = room
         return start, start + length, rows
+
+    def warn_if_outrun(self, starts: Ints, rows: Ints, last: int, clock: Clock) -> None:
+        """The last of several dated rows holds for ever, which is seldom meant: the table may be old."""
+        if not self.daily and len(starts) > 1 and last - starts[-1] > max(np.diff(starts).max(), DAY):
+            stamp = self.starts[rows[-1]]
+            warn(
+                f"{stamp.column.table.path}: its last row, {stamp.text()}, is taken to hold until "
+                f"{clock.label(last)}; if it does not, add rows"
+            )
 
     def _daily_starts(self) -> Ints:
         seconds = np.array([stamp.seconds for stamp in self.starts])
@@ -137,7 +146,7 @@ class Tariff:
 
 def _is_series(gaps: Ints) -> bool:
     """Whether rows come by the hour or finer, a few holes aside, and not just when something changes."""
-    return bool(len(gaps) and np.mean(gaps <= HOUR) >= (0.5 if gaps.max() <= 2 * HOUR else 0.8))
+    return bool(np.mean(gaps <= HOUR) >= (0.5 if gaps.max() <= 2 * HOUR else 0.8))
 
 
 def read_tariff(table: Table, options: FleetOptions) -> Tariff:
@@ -165,7 +174,8 @@ def _times(table: Table, options: FleetOptions) -> tuple[list[Stamp], list[Stamp
     until = table.get("end")
     order = date_order([column for column in (times, days, until) if column], options.dates)
     starts = stamps(times, order, days)
-    if {"1", "24"} <= set(times.cells) and "0" not in times.cells:
+    seconds = {stamp.seconds for stamp in starts}
+    if {HOUR, DAY} <= seconds and 0 not in seconds:
         raise times.error(
             None, "hours from 1 to 24 may name each hour's start or its end; give starts, 0 to 23"
         )

@@ -27,6 +27,7 @@ _OF_STAY = "|session|charging|charge|transaction"
 _NEEDED = "needed|need|required|requirement|requested|request|demand|req|bedarf"
 _SOC = "soc|stateofcharge|charge|level|battery|batterylevel|energy|ladestand"
 _FIRST, _LAST = "arrival|initial|start|starting|current|init", "target|departure|final|end|desired"
+_WANTED, _LEVEL = "required|requested|needed|wanted", "soc|stateofcharge|level|batterylevel"
 _ID = "|id|name|no|nr|number"
 
 LEAST_EFFICIENCY = 0.85  # the energy needed is as metered, so losses let it pass a battery's size
@@ -90,7 +91,12 @@ VEHICLE_FIELDS = (
         (f"{_FIRST} {_SOC}", f"{_SOC} {_FIRST}", "soc|stateofcharge"),
         CHARGE,
     ),
-    Field("target level", "Target SOC (%)", (f"{_LAST} {_SOC}", f"{_SOC} {_LAST}"), CHARGE),
+    Field(
+        "target level",
+        "Target SOC (%)",
+        (f"{_LAST} {_SOC}", f"{_SOC} {_LAST}", f"{_WANTED} {_LEVEL}", f"{_LEVEL} {_WANTED}"),
+        CHARGE,
+    ),
     Field(
         "V2G",
         "V2G",
@@ -166,7 +172,7 @@ def _stays(table: Table, options: FleetOptions) -> tuple[list[Stamp], list[Stamp
 
 
 def _energy(table: Table, battery: Floats, level: Floats) -> Floats:
-    if "energy needed" in table or "target level" not in table:
+    if table.names("energy needed") or "target level" not in table:
         return numbers(table["energy needed"])
     column = table["target level"]
     energy = np.maximum(_level(column, battery) - level, 0)
@@ -182,7 +188,7 @@ def _energy(table: Table, battery: Floats, level: Floats) -> Floats:
 def _power(table: Table, options: FleetOptions) -> Floats:
     if options.charger_kw is None:
         return numbers(table["charger power"])
-    if "charger power" not in table:
+    if not table.names("charger power"):
         return np.full(len(table.rows), options.charger_kw)
     return np.nan_to_num(numbers(table["charger power"], optional=True), nan=options.charger_kw)
 

@@ -43,6 +43,10 @@ class Trajectories:
             "last_arrival": int(arrivals.max()),
         }
 
+    def why_infeasible(self) -> str:
+        """The proof holds only for the paths that the model has."""
+        return "that is for paths within the allowed detour; raise the option 'detour', or clear a way"
+
     def files(self, x: Floats) -> dict[str, str]:
         """A row for each robot and step; a robot stays at its last."""
         paths = self.paths(x)

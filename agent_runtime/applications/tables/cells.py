@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from agent_runtime.applications.tables.table import Column, warn
-from agent_runtime.applications.tables.units import UNIT_WORDS, Quantity, words_of
+from agent_runtime.applications.tables.units import CENTS, CURRENCIES, UNIT_WORDS, Quantity, words_of
 from agent_runtime.model.arrays import Bools, Floats
 
 BLANKS = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none"}
@@ -61,6 +61,8 @@ def numbers_and_units(
             raise column.error(row, f"'{cell[:40]}' is not a number; write one such as 12{mark or '.'}5")
         if quantity and not quantity.admits(unit):
             raise column.error(row, f"'{cell[:40]}' has the wrong unit; give it in {quantity.usual}")
+        if CURRENCIES.intersection(unit) and CENTS.isdisjoint(unit) and CENTS.intersection(units[row]):
+            raise column.error(row, f"'{cell[:40]}' is not in cents, as the header is; correct one of them")
         values[row], units[row] = next(iter(readings.values())), unit + units[row]
         if values[row] < 0 and not negative:
             raise column.error(row, f"{cell} is negative; give 0 or more")

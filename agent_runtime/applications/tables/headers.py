@@ -27,6 +27,20 @@ _FILLERS = {
     "expected",
 }
 _QUALIFIERS = {"net", "gross", "incl", "excl", "vat", "ac", "dc", "max", "usable"}
+# With one of these, a header that hints at a quantity means another: "Discharge power", "Hours needed".
+_OTHER_THINGS = {
+    "min",
+    "minimum",
+    "average",
+    "mean",
+    "discharge",
+    "discharging",
+    "v2g",
+    "export",
+    "feed",
+    "sell",
+}
+_OTHER_THINGS |= {"selling", "soc", "state", "level", "hours", "minutes", "time", "range", "km", "miles"}
 
 
 @dataclass(frozen=True)
@@ -91,6 +105,8 @@ class Field:
             rank = self._ranks.get("".join(header.words))
             if rank is not None:
                 return False, rank + (len(self.synonyms) if self.quantity and not header.unit else 0)
+        if self.quantity and _OTHER_THINGS.intersection(header.words):
+            return None
         return (True, 0) if set(self.hints.split()).intersection(header.words) else None
 
 

@@ -27,6 +27,7 @@ _MONTHS = {
 _WEEKDAY = re.compile(r"^(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+(?=[^:]{8})")
 # Abbreviations that mean one thing the world over; CST, IST and BST do not.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
+_REGIONS = {"cet": 1, "cest": 1, "mez": 1, "mesz": 1, "eet": 2, "eest": 2, "edt": -5, "pst": -8, "pdt": -8}
 _TIME = re.compile(
     r"(?:^|(?<=[\s,t_]))(?P<hour>\d\d?)"
     r"(?:(?P<mark>[:h.])(?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?|(?=\s*(?:[ap]\.?m|h|uhr)))"
@@ -70,7 +71,7 @@ def stamps(column: Column, order: str | None, days: Column | None = None, *, par
     """Each cell's time. `days` supplies missing dates. `part` picks an end of ranges: "06:00 - 07:00"."""
     header = words_of(column.header.text)
     in_hours = bool({"h", "hour", "hours", "hr", "stunde"}.intersection(header))
-    in_utc = bool(re.search(r"(?i)(utc|gmt)(?!\s*[-+])", column.header.text))
+    headed = _header_offset(column.header.text)
     dates = [stamp.day for stamp in stamps(days, order)] if days else None
     found = []
     for row, cell in enumerate(column.filled()):
@@ -82,9 +83,23 @@ def stamps(column: Column, order: str | None, days: Column | None = None, *, par
             raise column.error(
                 row, f"'{cell[:60]}' is not a date or time; write it as 2025-03-14 18:30, or as 18:30"
             ) from None
-        stamp = Stamp(day, seconds, 0 if offset is None and in_utc else offset, column, row)
+        stamp = Stamp(day, seconds, headed if offset is None else offset, column, row)
         found.append(replace(stamp, day=dates[row]) if dates and day is None else stamp)
     return found
+
+
+def standard_offset(column: Column) -> int | None:
+    """Of the zone that the header names. People write CET all year, so it does not fix the times' offsets."""
+    hours = [_REGIONS[word] for word in words_of(column.header.text) if word in _REGIONS]
+    return hours[0] * HOUR if hours else None
+
+
+def _header_offset(header: str) -> int | None:
+    found = re.search(
+        r"(?P<zone>utc|gmt)\s*(?:(?P<sign>[-+])\s*(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?",
+        header.lower().replace("−", "-"),
+    )
+    return _offset(found) if found else None
 
 
 def has_ranges(column: Column) -> bool:

@@ -109,8 +109,19 @@ class Table:
             raise InputError(
                 f"{self.path}: each of {given} could be the {name}; keep one, headed '{field.example}'"
             )
+        if field.quantity and not self.names(name) and found[0] not in self._used:
+            warn(
+                f"{self.path}: taking '{headers[found[0]].text}' to be the {name}; "
+                f"to be sure, head it '{field.example}'"
+            )
         self._used.add(found[0])
         return Column(self, field, headers[found[0]], [row[found[0]] for row in self.rows])
+
+    def names(self, name: str) -> bool:
+        """Whether a header names the field, and does not merely hint at it."""
+        found = self.layout.columns.get(name)
+        rank = self.fields[name].rank(self.layout.headers[found[0]]) if found else None
+        return rank is not None and not rank[0]
 
     def get(self, name: str) -> Column | None:
         """The field's column, if there is one."""
@@ -134,7 +145,7 @@ class Table:
                 cells = [unicodedata.normalize("NFC", cell).strip() for cell in row]
                 if any(cell.count("\n") >= MOST_BREAKS for cell in row):
                     raise csv.Error("a quotation mark is not closed")
-                if _is_data(cells, width) and cells != header:
+                if self._is_data(cells, width, line) and cells != header:
                     if any(cells[width:]):
                         raise InputError(
                             f"{self.path}, line {line}: this row has more cells than the header; "
@@ -144,6 +155,21 @@ class Table:
                 line = reader.line_num + 1
         except csv.Error as error:
             raise InputError(f"{self.path}, line {line}: {error}; check the quotes in this row") from None
+
+    def _is_data(self, cells: list[str], width: int, line: int) -> bool:
+        filled = [cell for cell in cells if cell]
+        if not filled:
+            return False
+        if filled[0].startswith(("#", "```")):  # a comment, or a name such as #1
+            return len(cells) >= width or len(filled) >= max(min(len(self.layout.columns), 4), 3)
+        if filled[0].casefold().rstrip(":") not in TOTALS:
+            return True
+        if len(filled) < width:
+            return False
+        if any(re.search(r"[a-zA-Z:]", cell) for cell in filled[1:]):
+            return True
+        warn(f"{self.path}, line {line}: leaving out '{filled[0]}' as a total; if it is a name, change it")
+        return False
 
 
 def _reader(text: str, delimiter: str) -> Any:
@@ -160,15 +186,6 @@ def _with_unit(cell: str, unit: str) -> Header:
     return Header.parse(f"{cell} ({unit})") if unit and not (header.unit or header.remark) else header
 
 
-def _is_data(cells: list[str], width: int) -> bool:
-    filled = [cell for cell in cells if cell]
-    if not filled or (filled[0].startswith(("#", "```")) and len(cells) < width):
-        return False
-    if filled[0].casefold().rstrip(":") not in TOTALS:
-        return True
-    return len(filled) >= width and any(re.search(r"[a-zA-Z:]", cell) for cell in filled[1:])
-
-
 def table_beside(path: Path, fits: Callable[[str], bool], what: str, option: str) -> Path:
     """The one other table in the folder whose text `fits`."""
     found = []
@@ -178,14 +195,17 @@ def table_beside(path: Path, fits: Callable[[str], bool], what: str, option: str
         )
     except OSError:
         others = []
+    others = [other for other in others if other.name != path.name and other.name[0] not in ".~"]
     for other in others:
         try:
-            if other.name != path.name and other.name[0] not in ".~" and fits(_head(other)):
+            if fits(_head(other)):
                 found.append(other)
         except InputError:
             continue
     if len(found) != 1:
         there = f"there are several: {listed([other.name for other in found])}" if found else "there is none"
+        if others and not found:
+            there += f" that is known by its headers; the tables there are {listed([o.name for o in others])}"
         raise InputError(
             f"{path} needs a table of {what}, and beside it {there}. "
             f"Name one with the option '{option}' (--set {option}=FILE)"

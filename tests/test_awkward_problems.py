@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from agent_runtime import Block, Problem, solve, verify
+from agent_runtime import Block, InputError, Problem, solve, verify
 from tests.truth import optimum, random_problem
 
 INF = np.inf
@@ -109,3 +109,31 @@ def test_unboundedness_is_proved_and_named():
     )
     assert (result.status, result.x, result.objective) == ("unbounded", None, None)
     assert "free" in result.message
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("scale", [1e-6, 1e-8])
+def test_tiny_costs_prove_no_false_bound(scale, seed):
+    problem = changed(random_problem(seed), offset=0)
+    best = scale * optimum(problem)
+    result = solve(changed(problem, c=scale * problem.c), simulate=True)
+    assert result.bound <= best + 1e-6 * abs(best)
+    assert result.objective == pytest.approx(best, rel=1.1e-3, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_variables_may_be_counted_in_tiny_units(seed):
+    problem = random_problem(seed)
+    best, units = optimum(problem), np.where(problem.integrality, 1.0, 1e-10)
+    rows = problem.A.toarray() * units, problem.row_lower, problem.row_upper
+    bounds = problem.lower / units, problem.upper / units
+    result = solve(changed(problem, c=problem.c * units, constraints=rows, bounds=bounds), simulate=True)
+    assert result.bound <= best + 1e-6 * abs(best)
+    assert result.objective == pytest.approx(best, rel=1.1e-3)
+
+
+@pytest.mark.parametrize(("coefficient", "upper"), [(1e16, 5), (1e-13, 1e14)])
+def test_a_coefficient_beyond_highs_is_refused_by_name(coefficient, upper):
+    problem = Problem([-1, -1], bounds=(0, upper), constraints=([[coefficient, 1]], -INF, 6))
+    with pytest.raises(InputError, match="'x0' in row 'r0'"):
+        solve(problem, simulate=True)

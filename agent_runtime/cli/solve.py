@@ -140,7 +140,7 @@ def _solve(
         return result
     paths = inputs.source.keys() & {"file", "dec", *PATH_OPTIONS}
     try:
-        with progress_display(quiet=arguments.quiet) as listener:
+        with _cut_short_at(None, began), progress_display(quiet=arguments.quiet) as listener:
             return Run(
                 problem=problem,
                 settings=settings,
@@ -158,7 +158,7 @@ def _solve(
 
 @contextlib.contextmanager
 def _cut_short_at(time_limit: float | None, began: float) -> Iterator[None]:
-    """Reading a huge model must heed the time limit and SIGTERM too."""
+    """Reading or decomposing a huge model must heed SIGTERM, and reading also the time limit."""
     if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "setitimer"):
         yield
         return

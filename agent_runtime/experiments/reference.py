@@ -26,7 +26,8 @@ class Reference:
 def reference_of(problem: Problem, gap: float, seconds: float) -> Reference | None:
     """None if HiGHS has no sound solution in time."""
     sign = -1.0 if problem.maximize else 1.0
-    highs = Milp.of(problem).load(mip_rel_gap=gap, time_limit=seconds)
+    model = Milp.of(problem)
+    highs = model.load(mip_rel_gap=gap, time_limit=seconds)
     highs.run()
     if (x := highs_model.solution(highs)) is None:
         return None
@@ -35,7 +36,8 @@ def reference_of(problem: Problem, gap: float, seconds: float) -> Reference | No
         return None
     if problem.integrality.any():
         return Reference(
-            verdict.objective, relative_gap(sign * verdict.objective, highs.getInfo().mip_dual_bound)
+            verdict.objective,
+            relative_gap(sign * verdict.objective, model.unit * highs.getInfo().mip_dual_bound),
         )
     return Reference(
         verdict.objective, 0.0 if highs.getModelStatus() == highs_model.Status.kOptimal else np.inf

@@ -103,6 +103,11 @@ class RunFolder:
             self.write(REVIEW, to_json(review, None) + "\n")
         self.write(RESULT, to_json(result.to_json()) + "\n")
 
+    def withdraw_result(self) -> None:
+        """A resumed run has gone past its old result. The checkpoint still holds the best solution."""
+        with contextlib.suppress(OSError):
+            (self.path / RESULT).unlink()
+
     def discard(self) -> None:
         """After bad input, leave nothing that would stand in the way of the corrected command."""
         self.close()

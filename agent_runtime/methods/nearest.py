@@ -7,7 +7,7 @@ from agent_runtime.model.arrays import Bools, Floats, Ints
 from agent_runtime.model.blockset import BlockSet
 from agent_runtime.model.errors import BlockError
 from agent_runtime.model.verify import TOLERANCE, excess
-from agent_runtime.oracles import Oracle, highs_model
+from agent_runtime.oracles import Oracle, halting, highs_model
 
 FIRST_WINDOW = 2  # how far from the point an integer's squared distance is at first modelled exactly
 
@@ -72,7 +72,7 @@ def _nearest_general_integers(block: BlockSet, point: Floats, measured: Bools) -
             np.r_[block.integer, np.zeros(count, dtype=bool)],
             mip_rel_gap=0.0,
         )
-        highs.run()
+        halting.run(highs, branching=True)
         found = highs_model.solution(highs)
         if found is None:
             infeasible = highs.getModelStatus() == highs_model.Status.kInfeasible

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from agent_runtime.model import tighten
+from agent_runtime.model import magnitudes, tighten
 from agent_runtime.model.arrays import Floats, Ints, as_slice, rows_of, starts_of
 from agent_runtime.model.blockset import BlockSet
 from agent_runtime.model.detect import detect_blocks
@@ -55,6 +55,10 @@ class Decomposition:
     def _in_order(self) -> bool:
         return isinstance(as_slice(self.columns), slice)
 
+    @cached_property
+    def cost_unit(self) -> float:
+        return magnitudes.cost_unit(self.problem.c)
+
     def restore(self, x: Floats) -> Floats:
         """The original problem's point for `x`, which may be `x` itself. The inverse is `[self.columns]`."""
         if self._in_order:
@@ -79,6 +83,7 @@ class Decomposition:
 
 def decompose(problem: Problem) -> Decomposition:
     """Raises `NoOptimum` where the bounds alone prove the problem infeasible."""
+    magnitudes.check_coefficients(problem)
     if problem.blocks is None and problem.row_blocks is None:
         problem.set_blocks(row_blocks=detect_blocks(problem))
     structure = structure_of(problem)

@@ -11,7 +11,7 @@ from scipy import sparse
 from agent_runtime.model.arrays import Bools, Floats, Ints
 from agent_runtime.model.errors import BlockError
 from agent_runtime.model.verify import TOLERANCE, excess
-from agent_runtime.oracles import highs_model
+from agent_runtime.oracles import halting, highs_model
 from agent_runtime.oracles.box import minimise_box
 from agent_runtime.oracles.call import Call
 from agent_runtime.oracles.dive import MOST_NODES, dive
@@ -19,6 +19,7 @@ from agent_runtime.oracles.highs_model import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Stat
 from agent_runtime.oracles.parts import LEEWAY, Parts
 
 REACH = 1e4  # how far along an unbounded direction a plan goes, for each unit of its size
+WIDE = 1e5  # over a range of this size, a cost that HiGHS would take for zero still counts
 PATIENCE = 3  # after this many dives in a row have failed, a part goes without for three times as many calls
 # On small models these searches cost more than the branching that they save.
 MILP_OPTIONS = {
@@ -97,6 +98,7 @@ class Model:
         self.offset = parts.offset[columns]
         self.lower, self.upper = parts.lower[columns], parts.upper[columns]
         self.integer = parts.integer[columns]
+        self.wide = np.flatnonzero((self.upper - self.lower >= WIDE) & np.isfinite(self.upper - self.lower))
         self.matrix: sparse.csr_array = parts.matrix[rows, columns]
         self.row_lower, self.row_upper = parts.row_lower[rows], parts.row_upper[rows]
         digest = hashlib.blake2b(repr(self.matrix.shape).encode())
@@ -117,7 +119,10 @@ class Model:
         """A plan whatever `seconds` is, and the best one if they suffice."""
         # HiGHS's tolerances are absolute, so it would take small costs for zero.
         largest = np.abs(cost).max()
-        scale = 2.0 ** np.round(np.log2(largest / np.clip(largest, 1e2, 1e7))) if largest > 1e-290 else 1.0
+        faint = np.abs(cost[self.wide])
+        least = max(1e2, 1e-4 * largest / faint[faint > 1e-290].min(initial=np.inf))
+        wanted = min(max(largest, least), 1e7)
+        scale = 2.0 ** np.round(np.log2(largest / wanted)) if largest > 1e-290 else 1.0
         plan, bound, reached = self._search(cost / scale, gap, time.monotonic() + seconds, relaxation)
         doubt = max(float(cost @ plan) - bound * scale, 0.0)
         if doubt <= 1e-13 * float(np.abs(cost) @ np.abs(plan)):
@@ -163,7 +168,7 @@ class Model:
         highs_model.set_options(
             highs, simplex_strategy=DUAL_SIMPLEX if self.basis is None else PRIMAL_SIMPLEX
         )
-        highs.run()
+        halting.run(highs, branching=False)
         if highs.getModelStatus() == Status.kOptimal:
             self.basis = highs.getBasis()
         return highs.getModelStatus()
@@ -255,10 +260,10 @@ def _run(highs: highspy.Highs, start: Floats | None, deadline: float) -> Floats 
         highs_model.set_start(highs, start)
     if seconds > 0 or start is not None:
         highs_model.set_options(highs, time_limit=max(seconds, 0.0))
-        highs.run()
+        halting.run(highs, branching=True)
         point = highs_model.solution(highs)
         if point is not None or start is not None or highs.getModelStatus() != Status.kTimeLimit:
             return point
     highs_model.set_options(highs, time_limit=np.inf, mip_max_improving_sols=1)
-    highs.run()
+    halting.run(highs, branching=True)
     return highs_model.solution(highs)

@@ -5,15 +5,16 @@ import numpy as np
 from scipy import sparse
 
 from agent_runtime.model.arrays import Bools, Floats
+from agent_runtime.model.magnitudes import FAINTEST
 
 Status = highspy.HighsModelStatus
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4  # values of the option simplex_strategy
 
 
 def new_highs(**options: bool | int | float | str) -> highspy.Highs:
-    """An empty solver with these HiGHS options."""
+    """An empty solver with these HiGHS options. It takes the huge usage of a plan far along a ray."""
     highs = highspy.Highs()
-    set_options(highs, **{"output_flag": False, "threads": 1, **options})
+    set_options(highs, **{"output_flag": False, "threads": 1, "large_matrix_value": np.inf, **options})
     return highs
 
 
@@ -36,6 +37,11 @@ def pass_model(
 ) -> None:
     """Replace the solver's model by this minimisation; an LP if `integer` is None."""
     matrix = matrix.tocsr()
+    sizes = np.abs(matrix.data)
+    if (
+        (sizes <= 1e-9) & (sizes > FAINTEST)
+    ).any():  # HiGHS would drop them; the option also slows its search
+        set_options(highs, small_matrix_value=FAINTEST)
     status = highs.passModel(
         len(cost),
         matrix.shape[0],
@@ -54,7 +60,7 @@ def pass_model(
         np.zeros(len(cost), dtype=np.int32) if integer is None else integer.astype(np.int32),
     )
     if status == highspy.HighsStatus.kError:
-        raise ValueError("HiGHS refuses the model: a coefficient is too large, or a bound is not a number")
+        raise ValueError("HiGHS refuses the model: a coefficient or a bound is not a number")
 
 
 def load(

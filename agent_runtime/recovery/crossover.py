@@ -98,7 +98,8 @@ def cross_over(core: Core) -> tuple[float, Floats]:
     x[plain] = values[len(others) : len(model.cost)]
     core.relaxed = Relaxed(weights, x)
     met = values[len(model.cost) :].sum() < 1e-7
-    return highs.getObjectiveValue() if met else math.inf, -np.array(highs.getSolution().row_dual[:count])
+    prices = -model.unit * np.array(highs.getSolution().row_dual[:count])
+    return model.unit * highs.getObjectiveValue() if met else math.inf, prices
 
 
 def _blended(core: Core) -> Floats:

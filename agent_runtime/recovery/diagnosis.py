@@ -24,7 +24,7 @@ def check_unbounded(attempt: Attempt, model: Milp) -> None:
         row_upper=np.where(np.isinf(model.row_upper), np.inf, 0.0),
     )
     ray = milp.run(attempt, cone.load(primal_feasibility_tolerance=1e-10))
-    if ray is None or model.cost @ ray >= -1e-9 * max(float(np.abs(model.cost) @ np.abs(ray)), 1.0):
+    if ray is None or model.cost @ ray >= -1e-9 * max(float(np.abs(model.cost) @ np.abs(ray)), model.unit):
         return
     if attempt.incumbent.best is None:
         x = milp.run(attempt, model.costless().load(mip_feasibility_tolerance=1e-9))

@@ -90,7 +90,7 @@ class MilpSearch(Search):
         restriction = self.neighbourhood(core, core.reference(), int(self.size), rng)
         model, before, bound = restriction.model, core.value, attempt.incumbent.bound
         enough = math.inf if first else before - 1e-7 * abs(before)
-        seed = int(rng.integers(2**31))
+        seed, gap = int(rng.integers(2**31)), (before - bound) / model.unit
         seconds = math.inf if attempt.repeatable else SECONDS + SECONDS_A_NONZERO * model.matrix.nnz
 
         def job(report: Report) -> None:
@@ -107,7 +107,7 @@ class MilpSearch(Search):
                 None if first else restriction.start,
                 mip_max_nodes=NODES,
                 mip_rel_gap=attempt.incumbent.target_gap / 4 if first else 0.0,
-                mip_abs_gap=0.02 * max(before - bound, 0.0) if math.isfinite(before - bound) else 1e-6,
+                mip_abs_gap=0.02 * max(gap, 0.0) if math.isfinite(gap) else 1e-6,
                 mip_allow_restart=False,
                 mip_pscost_minreliable=0,
                 mip_heuristic_run_feasibility_jump=first and not core.smooth,
@@ -117,7 +117,7 @@ class MilpSearch(Search):
             values = milp.run(attempt, highs, found, seconds * (3 if first else 1))
             if values is not None:
                 found(values)
-            self._resize(highs, model, values is not None and highs.getObjectiveValue() < enough)
+            self._resize(highs, model, values is not None and model.unit * highs.getObjectiveValue() < enough)
 
         return job
 

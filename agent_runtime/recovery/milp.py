@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from agent_runtime.model.arrays import Bools, Floats
+from agent_runtime.model.magnitudes import cost_unit
 from agent_runtime.model.problem import Problem
 from agent_runtime.oracles import highs_model
 from agent_runtime.recovery.attempt import Attempt
@@ -18,7 +19,10 @@ Option = bool | int | float | str
 
 @dataclass(frozen=True, eq=False)
 class Milp:
-    """Minimise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper`, within the bounds."""
+    """Minimise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper`, within the bounds.
+
+    HiGHS sees the objective in multiples of `unit`, and so reports its values, bounds and duals.
+    """
 
     cost: Floats
     lower: Floats
@@ -27,16 +31,16 @@ class Milp:
     row_lower: Floats
     row_upper: Floats
     integer: Bools
-    offset: float = 0.0
+    offset: float
+    unit: float
 
     @classmethod
     def of(cls, problem: Problem) -> "Milp":
         """The whole model as its author wrote it, but minimised."""
         sign = -1.0 if problem.maximize else 1.0
         rows = problem.A, problem.row_lower, problem.row_upper
-        return cls(
-            sign * problem.c, problem.lower, problem.upper, *rows, problem.integrality, sign * problem.offset
-        )
+        columns = sign * problem.c, problem.lower, problem.upper
+        return cls(*columns, *rows, problem.integrality, sign * problem.offset, cost_unit(problem.c))
 
     def relaxed(self) -> "Milp":
         return replace(self, integer=np.zeros_like(self.integer))
@@ -46,11 +50,11 @@ class Milp:
 
     def load(self, start: Floats | None = None, **options: Option) -> highspy.Highs:
         integer = self.integer if self.integer.any() else None
-        options = {"large_matrix_value": math.inf, **options}  # a plan far along a ray has a huge usage
+        cost = self.cost / self.unit
         highs = highs_model.load(
-            self.cost, self.lower, self.upper, self.matrix, self.row_lower, self.row_upper, integer, **options
+            cost, self.lower, self.upper, self.matrix, self.row_lower, self.row_upper, integer, **options
         )
-        highs.changeObjectiveOffset(self.offset)
+        highs.changeObjectiveOffset(self.offset / self.unit)
         if start is not None and integer is not None:
             highs_model.set_start(highs, start)
         return highs

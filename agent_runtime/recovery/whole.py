@@ -86,15 +86,17 @@ class WholeModel:
             if polished is not None:
                 attempt.offer(polished[columns], "whole_model")
 
-    def _prove(self, bound: float) -> None:
-        value = self.incumbent.value
+    def _prove(self, scaled_bound: float) -> None:
+        bound, value = scaled_bound * self.model.unit, self.incumbent.value
         if self._close(bound, 1e-9):  # at an optimum of 0, no relative gap forgives a rounding error
             self.attempt.prove(value)
         elif bound < value or self._close(bound, 1e-6):  # far above a solution, it is numerical trouble
             self.attempt.prove(bound)
 
     def _close(self, bound: float, tolerance: float) -> bool:
-        return math.isclose(bound, self.incumbent.value, rel_tol=tolerance, abs_tol=tolerance)
+        return math.isclose(
+            bound, self.incumbent.value, rel_tol=tolerance, abs_tol=tolerance * self.model.unit
+        )
 
     def _share(self, event: Any) -> None:
         """Hand HiGHS what the other threads have found."""

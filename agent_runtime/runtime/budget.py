@@ -37,7 +37,7 @@ class Budget:
         self.stop_reason = self.stop_reason or reason
         now = time.monotonic()
         self.deadline = min(self.deadline or math.inf, now + grace)
-        self._marks = [math.inf, now, now + grace / 2]
+        self._marks = [math.inf, now, min(self._marks[2], now + grace / 2)]
 
     def is_spent(self, coordinator: Coordinator | None) -> bool:
         if self.stop_reason is not None:
@@ -46,6 +46,10 @@ class Budget:
             if coordinator.iterate is None and not coordinator.steering.has_iterate:
                 return True
         return self.deadline is not None and time.monotonic() >= self.deadline
+
+    def too_late_for_agents(self) -> bool:
+        """Whether `steer` has stopped waiting for them, or is about to."""
+        return time.monotonic() >= self._marks[2]
 
     def steer(self, coordinator: Coordinator) -> None:
         """Ask the coordinator for whatever the time calls for."""
@@ -68,11 +72,13 @@ class Budget:
 
     @contextlib.contextmanager
     def hearing_signals(self) -> Iterator[None]:
-        """Within this, Ctrl-C and SIGTERM stop the run in good order."""
+        """Within this, Ctrl-C, SIGTERM and a closed terminal stop the run in good order."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        numbers = (signal.SIGINT, signal.SIGTERM)
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # not under nohup
+            numbers.append(signal.SIGHUP)
         before = [signal.signal(number, lambda *_: self.stop("interrupted")) for number in numbers]
         try:
             yield

@@ -9,7 +9,7 @@ from typing import Any
 
 from agent_runtime.agents.layout import Layout
 from agent_runtime.formats import run_folder
-from agent_runtime.formats.checkpoint import read_checkpoint
+from agent_runtime.formats.checkpoint import model_digest, read_checkpoint
 from agent_runtime.formats.config import config_text
 from agent_runtime.formats.run_folder import RunFolder
 from agent_runtime.methods import method_named
@@ -29,7 +29,7 @@ from agent_runtime.runtime.launcher import Launcher
 from agent_runtime.runtime.outcome import describe, result_of
 from agent_runtime.runtime.recorder import Listener, Recorder
 from agent_runtime.runtime.simulator import Simulator
-from agent_runtime.runtime.start import Checkpoints, warm_start
+from agent_runtime.runtime.start import Checkpoints, check_model, warm_start
 from agent_runtime.runtime.transport import Transport
 
 
@@ -84,6 +84,9 @@ class Run:
         try:
             whole = decompose(self.problem)
         except NoOptimum as proof:
+            if self.resume is not None:
+                path = self.resume / run_folder.CHECKPOINT
+                check_model(read_checkpoint(path), model_digest(self.problem), path)
             if folder is not None:
                 with contextlib.suppress(OSError):
                     folder.write(run_folder.CONFIG, config_text(self.source, settings))
@@ -98,6 +101,8 @@ class Run:
         def on_layout(layout: Layout) -> None:
             counts = {"primal_agents": len(layout.primals), "dual_agents": len(layout.duals)}
             facts.update(counts)
+            if folder is not None:
+                folder.withdraw_result()
             resolved: dict[str, Any] = {name: count or None for name, count in counts.items()}
             recorder.note_settings(self.source, replace(settings, **resolved))
 
@@ -106,7 +111,7 @@ class Run:
         ending: NoOptimum | RunError | None = None
         with contextlib.ExitStack() as hosts:
             try:
-                driver = Driver(steering, self._transport(steering, hosts), budget, recorder)
+                driver = Driver(steering, self._transport(steering, budget, hosts), budget, recorder)
                 stop_reason = driver.run(start, epoch, on_layout)
             except (NoOptimum, RunError) as error:
                 ending = error
@@ -119,6 +124,9 @@ class Run:
             return self._proved(
                 ending, warnings=steering.warnings, whole_model=steering.incumbent.whole_model, **facts
             )
+        # A batch system signals the nodes too, and their end is then no fault.
+        if isinstance(ending, RunError) and budget.stop_reason == "interrupted":
+            return result_of(steering, "interrupted", None, **facts)
         if ending is not None:
             return result_of(steering, "failure", str(ending), **facts)
         assert driver is not None
@@ -133,9 +141,9 @@ class Run:
         checkpoint = read_checkpoint(path)
         return checkpoints.restore(checkpoint, path), folder.continue_trace(checkpoint.epoch)
 
-    def _transport(self, steering: Steering, hosts: contextlib.ExitStack) -> Transport:
+    def _transport(self, steering: Steering, budget: Budget, hosts: contextlib.ExitStack) -> Transport:
         if self.settings.simulate:
-            return Simulator(self.settings)
+            return Simulator(self.settings, budget.too_late_for_agents)
         blocks = steering.decomposition.blocks
         block_bytes = 12 * (blocks.local.nnz + blocks.usage.nnz) + 25 * len(blocks.cost)
         return hosts.enter_context(

@@ -1,11 +1,14 @@
 """The same roles in one process, on a virtual clock. A run repeats exactly from its seed."""
 
+import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from agent_runtime.agents.layout import Layout
 from agent_runtime.agents.messages import COORDINATOR, EVERY, Address, Message
 from agent_runtime.model.settings import Settings
+from agent_runtime.oracles.halting import Halted, halting_when
 from agent_runtime.runtime.delays import Agenda, Script
 from agent_runtime.runtime.driven import Driven
 from agent_runtime.runtime.transport import Event, Heard, Joined, process_groups
@@ -27,7 +30,9 @@ class _Process:
 class Simulator:
     """A `Transport`. A tick takes `tick_ms` and a message what the script says; all else takes no time."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, too_late: Callable[[], bool]) -> None:
+        """Once it is `too_late`, by the wall clock, the agents stop for good."""
+        self._too_late = too_late
         self._settings = settings
         self._script = Script(settings.network, settings.seed, COORDINATOR)
         self._now = 0.0
@@ -62,8 +67,15 @@ class Simulator:
                 self._agenda.add(self._now + delay, (process, address, message))
 
     def poll(self, until: float) -> list[Event]:
+        with contextlib.suppress(Halted), halting_when(self._too_late):
+            return self._poll(until)
+        return []
+
+    def _poll(self, until: float) -> list[Event]:
         events: list[Event] = []
         for _ in range(STEPS_A_POLL):
+            if self._too_late():
+                raise Halted
             if self._agenda.next_at > (self._now if events else until):
                 self._now = self._now if events else max(until, self._now)
                 break

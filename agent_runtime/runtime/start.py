@@ -75,10 +75,7 @@ class Checkpoints:
 
     def restore(self, checkpoint: Checkpoint, path: Path) -> Iterate | None:
         steering, whole = self.steering, self.steering.decomposition
-        if checkpoint.model != self._model:
-            raise InputError(
-                f"{path}: this checkpoint is of another model; resume it with its own, unchanged"
-            )
+        check_model(checkpoint, self._model, path)
         steering.incumbent.prove(checkpoint.bound, checkpoint.bound_by or "prices")
         steering.incumbent.whole_model = checkpoint.whole_model
         if checkpoint.x is not None:
@@ -91,6 +88,11 @@ class Checkpoints:
         if checkpoint.method == steering.settings.method:
             steering.load(checkpoint.steering)
         return checkpoint.iterate
+
+
+def check_model(checkpoint: Checkpoint, digest: str, path: Path) -> None:
+    if checkpoint.model != digest:
+        raise InputError(f"{path}: this checkpoint is of another model; resume it with its own, unchanged")
 
 
 def _set_prices(steering: Steering, prices: Floats) -> None:

@@ -1,5 +1,7 @@
 """Real processes and sockets: the barrier, delays, and nothing left behind."""
 
+import contextlib
+import os
 import re
 import signal
 import time
@@ -8,7 +10,8 @@ import numpy as np
 import psutil
 import pytest
 
-from agent_runtime import generate, solve
+from agent_runtime import Block, Problem, generate, solve
+from agent_runtime.formats.mps import write_mps
 from tests.guarantees import check_guarantees
 from tests.running import Command, finished, read_trace, wait_for
 from tests.truth import optimum
@@ -117,12 +120,13 @@ def test_each_agent_is_a_process_that_listens_on_no_port(combined, tmp_path):
         assert not any(process.net_connections("inet") for process in processes)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_saves_its_best_solution_and_leaves_nothing(number, tmp_path):
     (tmp_path / "run.toml").write_text(SLOW_FLEET.replace("latency_ms = 40", ""))
     (tmp_path / "temporary").mkdir()
     env = {"TMPDIR": str(tmp_path / "temporary")}
-    with Command("solve", tmp_path / "run.toml", "--out", tmp_path / "out", env=env) as command:
+    heard = {"prefix": ["env", "--default-signal=HUP"]}  # in case the tests run under nohup
+    with Command("solve", tmp_path / "run.toml", "--out", tmp_path / "out", env=env, **heard) as command:
         wait_for(lambda: re.search(r"best \d", command.stderr), "a solution")
         command.process.send_signal(number)
         assert command.finish(10) == 130
@@ -138,3 +142,32 @@ def test_the_time_limit_ends_a_run_whose_agents_are_cut_off():
     assert time.monotonic() - began < 8
     assert result.epochs <= 1
     assert result.x is None or result.whole_model
+
+
+def test_a_signal_to_the_whole_job_is_an_interruption_and_no_fault(tmp_path):
+    (tmp_path / "run.toml").write_text(SLOW_FLEET)
+    with Command("solve", tmp_path / "run.toml", "--out", tmp_path / "out") as command:
+        command.await_trace(lambda line: line["epoch"] > 2)
+        for agent in command.agents():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(agent["pid"], signal.SIGTERM)
+        assert command.finish(10) == 130
+    assert command.result()["stop_reason"] == "interrupted"
+
+
+@pytest.mark.parametrize("method", ["newton", "uzawa"])
+def test_a_simulated_run_can_be_stopped_inside_highs(method, tmp_path):
+    weights = np.random.default_rng(0).integers(0, 100, (6, 50))  # a market split, which takes hours
+    half = weights.sum(axis=1) // 2
+    rows = np.hstack([weights, np.eye(6), -np.eye(6)]), half, half
+    whole = np.arange(62) < 50
+    hard = Block(
+        ~whole, usage=[whole], integrality=whole, bounds=(0, np.where(whole, 1, 999)), constraints=rows
+    )
+    write_mps(Problem.from_blocks([hard, hard], upper=48), tmp_path / "hard.mps")
+    arguments = "solve", tmp_path / "hard.mps", "--simulate", "--method", method, "--out", tmp_path / "out"
+    with Command(*arguments) as command:
+        command.agents()
+        time.sleep(1)
+        command.process.terminate()
+        assert command.finish(10) == 130

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from agent_runtime import InputError, RunError, generate, read, solve
+from agent_runtime import InputError, Problem, RunError, generate, read, solve
 from agent_runtime.formats.checkpoint import read_checkpoint
 from tests.running import Command, finished, read_trace, wait_for
 from tests.truth import optimum
@@ -115,3 +115,19 @@ def test_a_stored_run_of_every_released_format_opens_whole(sample, tmp_path):
     assert any(first["prices"])
     assert result["status"] == "solved"
     assert result["bound"] <= optimum(read(folder / "model.mps")) + 1e-6
+
+
+def test_an_infeasible_model_cannot_take_over_a_folder(begun):
+    before = contents(begun)
+    with pytest.raises(InputError, match="another model"):
+        solve(Problem([1], bounds=(0, 1), constraints=([[1]], 2, 3)), simulate=True, resume=begun)
+    assert contents(begun) == before
+
+
+def test_a_resumed_run_does_not_show_its_old_result(begun):
+    shown = []
+    solve(
+        FLEET, simulate=True, resume=begun, progress=lambda _: shown.append((begun / "result.json").exists())
+    )
+    assert not any(shown[1:]) and len(shown) > 1
+    assert (begun / "result.json").exists()

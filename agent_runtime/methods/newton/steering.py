@@ -139,7 +139,7 @@ class NewtonSteering(Steering):
         """Seconds for one pass of the oracles. On a small model a hard block must not hold up recovery."""
         budgets = [] if self.settings.time_limit is None else [share * self.settings.time_limit]
         if self.schedule.small and len(self.prices) and not self.settings.repeatable:
-            budgets.append(max(SLOW_SECONDS, self.pace.spent / 2))
+            budgets.append(min(max(SLOW_SECONDS, self.pace.spent / 2), 3 * SLOW_SECONDS))
         return min(budgets, default=None)
 
     def _move_centre(self, found: Pass, converged: bool, *, estimated: bool) -> None:

@@ -1,0 +1,38 @@
+"""The sizes of numbers that HiGHS, whose tolerances are absolute, can be trusted with."""
+
+import math
+
+import numpy as np
+
+from agent_runtime.model.arrays import Floats
+from agent_runtime.model.errors import InputError
+from agent_runtime.model.problem import Problem
+
+FAINTEST, LARGEST = 1e-12, 1e15  # HiGHS drops coefficients up to the one, and distrusts them from the other
+UNNOTICED = 1e-7  # a change to a row that no verification would see
+
+
+def cost_unit(cost: Floats) -> float:
+    """A power of two that lifts the largest cost to 1, and the least to 1e-3 if none then passes 1e7."""
+    sizes = np.abs(cost)
+    largest, least = sizes.max(), sizes.min(where=sizes > 0, initial=np.inf)
+    if largest < 1e-290:
+        return 1.0
+    return 2.0 ** min(math.floor(math.log2(min(largest, max(1e3 * least, 1e-7 * largest)))), 0)
+
+
+def check_coefficients(problem: Problem) -> None:
+    """Refuse a coefficient that HiGHS would not take, or would drop though its bounds let it count."""
+    sizes = np.abs(problem.A.data)
+    odd = np.flatnonzero((sizes <= FAINTEST) | (sizes >= LARGEST))
+    columns = problem.A.indices[odd]
+    ends = np.abs([problem.lower[columns], problem.upper[columns]])
+    reach = np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
+    odd = odd[(sizes[odd] >= LARGEST) | (sizes[odd] * reach > UNNOTICED)]
+    if len(odd):
+        row = int(np.searchsorted(problem.A.indptr, odd[0], side="right")) - 1
+        name = problem.names[problem.A.indices[odd[0]]]
+        raise InputError(
+            f"the coefficient of '{name}' in row '{problem.row_names[row]}' is "
+            f"{problem.A.data[odd[0]]:g}; rescale, so that its size is between {FAINTEST:g} and {LARGEST:g}"
+        )

@@ -7,6 +7,7 @@ import argparse
 import json
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from typing import Any
 
 from agent_runtime import read, verify
 from agent_runtime.formats.solution import read_solution
+from agent_runtime.model.errors import InputWarning
 from benchmarks.cases import write_config
 from benchmarks.measure import PRODUCT, measure
 
@@ -60,7 +62,8 @@ class Bench:
                 f"{problem} ended with {measured.code}:\n{(self.scratch / 'log').read_text()[-2000:]}"
             )
         if "file" in problem and measured.code == 0:
-            model = read(problem["file"])
+            with warnings.catch_warnings(action="ignore", category=InputWarning):  # the run has shown them
+                model = read(problem["file"])
             assert verify(model, read_solution(model, out / "solution.sol")).feasible
         trace = [json.loads(line) for line in (out / "trace.jsonl").read_text().splitlines()]
         return Solved(
@@ -128,7 +131,6 @@ def paper(bench: Bench) -> Table:
     yield ["285 + 15 processes", "First epoch at", "PSS", "Epochs a second", "Proved gap"]
     for name, solver in (
         ("the paper's parameters", PAPER | {"max_epochs": 500}),
-        ("the same, with B = 2", PAPER | {"max_epochs": 1600, "barrier_ticks": 2}),
         ("defaults", {"method": "uzawa"}),
     ):
         run = bench.solve({"family": "paper"}, {"primal": 285, "dual": 15}, **solver)

@@ -137,3 +137,21 @@ def test_a_coefficient_beyond_highs_is_refused_by_name(coefficient, upper):
     problem = Problem([-1, -1], bounds=(0, upper), constraints=([[coefficient, 1]], -INF, 6))
     with pytest.raises(InputError, match="'x0' in row 'r0'"):
         solve(problem, simulate=True)
+
+
+@pytest.mark.parametrize("seed", range(48, 60))
+def test_rows_and_variables_in_all_kinds_of_units_prove_no_false_bound(seed):
+    problem, rng = random_problem(seed, blocks=14), np.random.default_rng(seed)
+    best, weights = optimum(problem), 10.0 ** rng.integers(-1, 6, len(problem.row_lower))
+    units = np.where(problem.integrality, 1.0, 10.0 ** rng.integers(-5, 5, len(problem.c)))
+    rows = (
+        problem.A.toarray() * units * weights[:, None],
+        problem.row_lower * weights,
+        problem.row_upper * weights,
+    )
+    bounds = problem.lower / units, problem.upper / units
+    result = solve(
+        changed(problem, c=problem.c * units, constraints=rows, bounds=bounds), simulate=True, gap=1e-6
+    )
+    assert result.bound <= best + 1e-5 * abs(best)
+    assert result.objective == pytest.approx(best, rel=1e-4)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from agent_runtime.model.arrays import Floats
 from agent_runtime.model.errors import BlockError, NoOptimum
 from agent_runtime.model.names import listed
 from agent_runtime.oracles import Oracle
@@ -13,8 +14,11 @@ from agent_runtime.recovery.attempt import Attempt
 from agent_runtime.recovery.milp import Milp
 
 
-def check_unbounded(attempt: Attempt, model: Milp) -> None:
-    """Raise `NoOptimum` if there is both a ray along which the cost falls and a verified solution."""
+def check_unbounded(attempt: Attempt, model: Milp, factors: Floats) -> None:
+    """Raise `NoOptimum` if there is both a ray along which the cost falls and a verified solution.
+
+    `model` and `factors` are as `Milp.balanced` gives them.
+    """
     whole = attempt.decomposition
     cone = replace(
         model.relaxed(),
@@ -28,7 +32,7 @@ def check_unbounded(attempt: Attempt, model: Milp) -> None:
         return
     if attempt.incumbent.best is None:
         x = milp.run(attempt, model.costless().load(mip_feasibility_tolerance=1e-9))
-        if x is None or not attempt.offer(x[whole.columns], "whole_model"):
+        if x is None or not attempt.offer((x * factors)[whole.columns], "whole_model"):
             return
     column = int(np.argmin(model.cost * ray))
     raise NoOptimum(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from agent_runtime.model.arrays import Bools, Floats
-from agent_runtime.model.magnitudes import cost_unit
+from agent_runtime.model.magnitudes import balancing, cost_unit
 from agent_runtime.model.problem import Problem
 from agent_runtime.oracles import highs_model
 from agent_runtime.recovery.attempt import Attempt
@@ -41,6 +41,20 @@ class Milp:
         rows = problem.A, problem.row_lower, problem.row_upper
         columns = sign * problem.c, problem.lower, problem.upper
         return cls(*columns, *rows, problem.integrality, sign * problem.offset, cost_unit(problem.c))
+
+    def balanced(self) -> tuple["Milp", Floats]:
+        """The same model in better units, and the factors that turn its points into this one's."""
+        rows, columns = balancing(self.matrix, self.integer)
+        matrix, cost = self.matrix.copy(), self.cost * columns
+        matrix.data *= np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+        limits = (
+            self.lower / columns,
+            self.upper / columns,
+            matrix,
+            self.row_lower * rows,
+            self.row_upper * rows,
+        )
+        return Milp(cost, *limits, self.integer, self.offset, cost_unit(cost)), columns
 
     def relaxed(self) -> "Milp":
         return replace(self, integer=np.zeros_like(self.integer))

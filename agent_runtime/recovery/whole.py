@@ -4,8 +4,6 @@ import math
 import time
 from typing import Any
 
-import numpy as np
-
 from agent_runtime.model.arrays import Floats
 from agent_runtime.oracles.highs_model import Status
 from agent_runtime.recovery import milp
@@ -28,7 +26,8 @@ class WholeModel:
 
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, self.incumbent, self.whole = attempt, attempt.incumbent, attempt.decomposition
-        self.model = Milp.of(self.whole.problem)
+        self.given = Milp.of(self.whole.problem)
+        self.model, self.factors = self.given.balanced()
         self._gap, self._since, self._nodes = math.inf, 0.0, 0
         self._known = math.inf  # the value of the best solution that HiGHS was given or has found
 
@@ -41,7 +40,7 @@ class WholeModel:
         if status == Status.kOptimal and self._close(self.incumbent.bound, 1e-6):
             return
         if status != Status.kOptimal:
-            check_unbounded(self.attempt, self.model)
+            check_unbounded(self.attempt, self.model, self.factors)
         status = self._run(CAREFUL)
         if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
             highs = self.model.costless().load(None, **CAREFUL)
@@ -55,7 +54,7 @@ class WholeModel:
         self._nodes = 0
         self._gap, self._since, self._known = math.inf, self._clock(), self.incumbent.value
         highs = model.load(
-            None if best is None else self.whole.restore(best.x),
+            None if best is None else self.whole.restore(best.x) / self.factors,
             mip_rel_gap=0.99 * self.incumbent.target_gap,
             mip_abs_gap=0.0,
             **options,
@@ -80,9 +79,10 @@ class WholeModel:
     def _offer(self, x: Floats) -> None:
         attempt, columns = self.attempt, self.whole.columns
         self._known = min(self._known, float(self.model.cost @ x) + self.model.offset)
+        x = x * self.factors
         if not attempt.offer(x[columns], "whole_model") and not attempt.over:
             # This may be inside a callback, and HiGHS keeps state for each thread.
-            polished = spawn(lambda: milp.polish(attempt, self.model, x)).result()
+            polished = spawn(lambda: milp.polish(attempt, self.given, x)).result()
             if polished is not None:
                 attempt.offer(polished[columns], "whole_model")
 
@@ -103,7 +103,7 @@ class WholeModel:
         best = self.incumbent.best
         if best is not None and best.value < self._known - 1e-9 * abs(best.value):
             self._known = best.value
-            event.data_in.setSolution(np.ascontiguousarray(self.whole.restore(best.x)))
+            event.data_in.setSolution(self.whole.restore(best.x) / self.factors)
 
     def _watch(self, event: Any) -> None:
         self._prove(event.data_out.mip_dual_bound)

@@ -119,12 +119,12 @@ def barriers(bench: Bench) -> Table:
 
 def cores(bench: Bench) -> Table:
     yield ["Problem", "1 primal agent", "2 primal agents", "Ratio"]
-    problem = {"family": "unit-commitment", "units": 100}
+    problem = {"family": "unit-commitment", "units": 1000}
     one, two = (
         bench.solve(problem, {"primal": n}, max_epochs=40, gap=0.0, rounding="nearest").seconds
         for n in (1, 2)
     )
-    yield ["100 generators, 40 epochs, whole command", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}"]
+    yield ["1,000 generators, 40 epochs, whole command", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}"]
 
 
 def paper(bench: Bench) -> Table:

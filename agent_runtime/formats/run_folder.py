@@ -123,7 +123,7 @@ class RunFolder:
 
     def _free_name(self, name: str, text: str) -> str:
         """A file of the user's is never replaced. A resumed run knows its own by how they begin."""
-        path, number, head = self.path / name, 1, text.encode()[:32].splitlines()[0]
+        path, number, head = self.path / name, 1, text[:32].partition("\n")[0].encode()
         while path.exists() and not (self._again and _begins_with(path, head)):
             number += 1
             path = self.path / f"{Path(name).stem}-{number}{Path(name).suffix}"
@@ -132,7 +132,7 @@ class RunFolder:
 
 def _begins_with(path: Path, head: bytes) -> bool:
     with contextlib.suppress(OSError), open(path, "rb") as file:
-        return file.read(len(head)) == head
+        return file.read(len(head) or 1) == head
     return False
 
 

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -131,3 +132,14 @@ def test_a_resumed_run_does_not_show_its_old_result(begun):
     )
     assert not any(shown[1:]) and len(shown) > 1
     assert (begun / "result.json").exists()
+
+
+def test_an_application_may_write_an_empty_file(tmp_path):
+    application = SimpleNamespace(summary=lambda x: {}, files=lambda x: {"notes.txt": ""})
+    (tmp_path / "notes.txt").write_text("mine")
+    for where in ("out", "resume"):
+        solve(Problem([1], bounds=(0, 1), application=application), simulate=True, **{where: tmp_path})
+    assert {path.name: path.read_text() for path in tmp_path.glob("notes*")} == {
+        "notes.txt": "mine",
+        "notes-2.txt": "",
+    }

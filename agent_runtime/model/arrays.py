@@ -40,13 +40,12 @@ def as_slice(indices: Ints) -> slice | Ints:
     return indices
 
 
-def rows_of(matrix: sparse.csr_array, rows: Ints) -> sparse.csr_array:
-    """`matrix[rows]`. Consecutive rows share the matrix's entries."""
-    chosen = as_slice(rows)
-    if not isinstance(chosen, slice):
+def rows_of(matrix: sparse.csr_array, rows: slice | Ints) -> sparse.csr_array:
+    """`matrix[rows]`. A slice shares the matrix's entries."""
+    if not isinstance(rows, slice):
         return matrix[rows]
-    indptr = matrix.indptr[chosen.start : chosen.stop + 1]
-    part = sparse.csr_array((len(rows), matrix.shape[1]))
+    indptr = matrix.indptr[rows.start : rows.stop + 1]
+    part = sparse.csr_array((len(indptr) - 1, matrix.shape[1]))
     # Set directly, because the constructor copies a view that is under half of its array.
     part.data, part.indices = matrix.data[indptr[0] : indptr[-1]], matrix.indices[indptr[0] : indptr[-1]]
     part.indptr = indptr - indptr[0]

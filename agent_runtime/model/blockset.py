@@ -66,7 +66,7 @@ class BlockSet:
             rows = slice(self.row_start[blocks[0]], self.row_start[blocks[-1] + 1])
         else:
             columns, rows = self.columns_of(blocks), spans(self.row_start[blocks], heights)
-        local = rows_of(self.local, np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows)
+        local = rows_of(self.local, rows)
         shift = (self.column_start[blocks] - column_start[:-1]).astype(local.indices.dtype)
         indices = local.indices - np.repeat(shift, np.diff(local.indptr[row_start]))
         return BlockSet(

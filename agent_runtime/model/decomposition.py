@@ -176,7 +176,7 @@ def _bounds(problem: Problem, structure: Structure) -> tuple[Floats, Floats]:
 
 def _local_matrix(problem: Problem, structure: Structure, rows: Ints, place: Ints) -> sparse.csr_array:
     if not len(structure.shared_columns):
-        return _placed(rows_of(problem.A, rows), place)
+        return _placed(rows_of(problem.A, as_slice(rows)), place)
     local = problem.A[rows]
     indices = local.indices
     count = len(problem.block_names)
@@ -205,7 +205,8 @@ def _coupling(
 ) -> tuple[sparse.csr_array, Ints, Floats, Floats]:
     """The coupling rows that can bind, then the rows that tie copies: matrix, sources and limits."""
     rows = np.flatnonzero(structure.row_block < 0)
-    matrix, row_lower, row_upper = rows_of(problem.A, rows), problem.row_lower[rows], problem.row_upper[rows]
+    matrix = rows_of(problem.A, as_slice(rows))
+    row_lower, row_upper = problem.row_lower[rows], problem.row_upper[rows]
     least, most = tighten.activity_range(matrix, lower, upper)
     short = excess(np.clip(np.clip(0.0, row_lower, row_upper), least, most), row_lower, row_upper) > TOLERANCE
     if short.any():

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from agent_runtime.model.arrays import Bools, Floats, Ints
 from agent_runtime.model.errors import InputError
-from agent_runtime.model.problem import Problem
+from agent_runtime.model.problem import Problem, coefficient_name
 
 FAINTEST, LARGEST = 1e-12, 1e15  # HiGHS drops coefficients up to the one, and distrusts them from the other
 SPREAD = 1e6  # between coefficients; beyond it, HiGHS's branch and bound can cut off the optimum
@@ -53,9 +53,7 @@ def check_coefficients(problem: Problem) -> None:
     reach = np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
     odd = odd[(sizes[odd] >= LARGEST) | (sizes[odd] * reach > UNNOTICED)]
     if len(odd):
-        row = int(np.searchsorted(problem.A.indptr, odd[0], side="right")) - 1
-        name = problem.names[problem.A.indices[odd[0]]]
         raise InputError(
-            f"the coefficient of '{name}' in row '{problem.row_names[row]}' is "
-            f"{problem.A.data[odd[0]]:g}; rescale, so that its size is between {FAINTEST:g} and {LARGEST:g}"
+            f"{coefficient_name(problem, int(odd[0]))} is {problem.A.data[odd[0]]:g}; "
+            f"rescale, so that its size is between {FAINTEST:g} and {LARGEST:g}"
         )

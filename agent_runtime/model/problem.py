@@ -166,29 +166,26 @@ class Problem:
         return f"<Problem '{self.name}': {len(self.c)} variables, {self.A.shape[0]} rows>"
 
     def _check_numbers(self) -> None:
-        for bad, names, what in (
-            (~(np.abs(self.c) < arguments.INFINITE), self.names, "the cost of variable"),
-            (np.isnan(self.lower) | (self.lower == np.inf), self.names, "the lower bound of variable"),
-            (np.isnan(self.upper) | (self.upper == -np.inf), self.names, "the upper bound of variable"),
-            (np.isnan(self.row_lower) | (self.row_lower == np.inf), self.row_names, "the lower limit of row"),
-            (
-                np.isnan(self.row_upper) | (self.row_upper == -np.inf),
-                self.row_names,
-                "the upper limit of row",
-            ),
+        no_floor, no_ceiling = ", or -inf for no limit", ", or inf for no limit"
+        for bad, names, what, cure in (
+            (~(np.abs(self.c) < arguments.INFINITE), self.names, "the cost of variable", ""),
+            (~(self.lower < np.inf), self.names, "the lower bound of variable", no_floor),
+            (~(self.upper > -np.inf), self.names, "the upper bound of variable", no_ceiling),
+            (~(self.row_lower < np.inf), self.row_names, "the lower limit of row", no_floor),
+            (~(self.row_upper > -np.inf), self.row_names, "the upper limit of row", no_ceiling),
         ):
             if bad.any():
-                cure = "" if "cost" in what else f", or {'-' * ('lower' in what)}inf for no limit"
                 raise InputError(
                     f"{what} '{names[int(bad.argmax())]}' is NaN or infinite; give a number{cure}"
                 )
         bad = ~(np.abs(self.A.data) < arguments.INFINITE)
         if bad.any():
-            entry = int(bad.argmax())
-            row = int(np.searchsorted(self.A.indptr, entry, side="right")) - 1
-            raise InputError(
-                f"the coefficient of '{self.names[self.A.indices[entry]]}' in row '{self.row_names[row]}' "
-                "is NaN or infinite; give a number"
-            )
+            raise InputError(f"{coefficient_name(self, int(bad.argmax()))} is NaN or infinite; give a number")
         if not np.isfinite(self.offset):
             raise InputError("the objective's constant is NaN or infinite; give a number")
+
+
+def coefficient_name(problem: Problem, entry: int) -> str:
+    """For a message about this entry of `A.data`."""
+    row = int(np.searchsorted(problem.A.indptr, entry, side="right")) - 1
+    return f"the coefficient of '{problem.names[problem.A.indices[entry]]}' in row '{problem.row_names[row]}'"

@@ -38,9 +38,7 @@ def pass_model(
     """Replace the solver's model by this minimisation; an LP if `integer` is None."""
     matrix = matrix.tocsr()
     sizes = np.abs(matrix.data)
-    if (
-        (sizes <= 1e-9) & (sizes > FAINTEST)
-    ).any():  # HiGHS would drop them; the option also slows its search
+    if ((sizes <= 1e-9) & (sizes > FAINTEST)).any():  # by default HiGHS would drop them
         set_options(highs, small_matrix_value=FAINTEST)
     status = highs.passModel(
         len(cost),

@@ -160,9 +160,8 @@ def _verdict(widths: Ints, loose: int, ties: int, copies: int, integers: bool) -
     variables = int(widths.sum()) + loose
     # Loose variables are slacks beside real blocks, but where they are most of the model they are the blocks.
     parts = len(widths) + (loose if 2 * loose > variables else 0)
-    size = f"{counted(parts, 'block')} for {counted(ties, 'coupling row')} that can bind"
-    if parts > len(widths):
-        size = size.replace(" for ", " (counting variables in no block) for ")
+    note = " (counting variables in no block)" if parts > len(widths) else ""
+    size = f"{counted(parts, 'block')}{note} for {counted(ties, 'coupling row')} that can bind"
     if copies:
         size += f" ({copies:,} of them tie the copies of shared variables)"
     if parts == 1:

@@ -97,7 +97,7 @@ class Tariff:
             length = np.minimum(
                 np.where(-length % 300 <= 60, length + -length % 300, length), room
             )  # 06:59 is 07:00
-        elif len(gaps) > self.daily and _is_series(gaps):
+        elif len(gaps) >= (2 if self.daily else 1) and _is_series(gaps):
             length = np.where(room > HOUR, int(np.median(gaps[gaps <= HOUR])), room)
         else:
             length = room
@@ -105,7 +105,9 @@ class Tariff:
 
     def warn_if_outrun(self, starts: Ints, rows: Ints, last: int, clock: Clock) -> None:
         """The last of several dated rows holds for ever, which is seldom meant: the table may be old."""
-        if not self.daily and len(starts) > 1 and last - starts[-1] > max(np.diff(starts).max(), DAY):
+        if self.daily or self.ends or len(starts) < 2:
+            return
+        if last - starts[-1] > max(np.diff(starts).max(), DAY):
             stamp = self.starts[rows[-1]]
             warn(
                 f"{stamp.column.table.path}: its last row, {stamp.text()}, is taken to hold until "

@@ -85,8 +85,7 @@ def lay_out(vehicles: Vehicles, tariff: Tariff, options: FleetOptions) -> Timeli
         np.minimum(end[slot], departure[vehicle]),
     )
     _check_covered(timeline, vehicles, tariff, arrival, departure)
-    if not tariff.ends:
-        tariff.warn_if_outrun(periods[0], periods[2], int(departure.max()), clock)
+    tariff.warn_if_outrun(periods[0], periods[2], int(departure.max()), clock)
     if clock.dated and not clock.zone and tariff.daily:
         _warn_of_clock_change(vehicles, arrival, departure)
     return timeline

@@ -29,18 +29,9 @@ _FILLERS = {
 _QUALIFIERS = {"net", "gross", "incl", "excl", "vat", "ac", "dc", "max", "usable"}
 # With one of these, a header that hints at a quantity means another: "Discharge power", "Hours needed".
 _OTHER_THINGS = {
-    "min",
-    "minimum",
-    "average",
-    "mean",
-    "discharge",
-    "discharging",
-    "v2g",
-    "export",
-    "feed",
-    "sell",
-}
-_OTHER_THINGS |= {"selling", "soc", "state", "level", "hours", "minutes", "time", "range", "km", "miles"}
+    "min", "minimum", "average", "mean", "discharge", "discharging", "v2g", "export", "feed", "sell",
+    "selling", "soc", "state", "level", "hours", "minutes", "time", "range", "km", "miles",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from agent_runtime.kernels.checksums import weighted_words
 from agent_runtime.methods.protocol import Curvature
 from agent_runtime.model.arrays import Floats, Ints
 
@@ -29,7 +30,7 @@ def version_of(epoch: int, values: Floats | Ints) -> int:
 
 def sent_checksum(sender: int, usage: Floats, curvature: Curvature | None) -> int:
     """One primal agent's share of the table's checksum: its usage of all rows."""
-    line = int(_words(usage).dot(_powers(_ROW_BASE, 0, 2 * len(usage))))
+    line = weighted_words(usage.astype("<f8", copy=False).tobytes(), _ROW_BASE)
     return (pow(_SENDER_BASE, sender + 1, MODULUS) * line + _curvature_checksum(curvature)) % MODULUS
 
 

@@ -91,9 +91,12 @@ class Coordinator:
         blocks = steering.decomposition.blocks
         takes_sums = method_named(settings.method).takes_host_sums
         self._host_sums = HostSums(blocks, len(layout.primals), allowed=takes_sums)
-        self._mover = Mover(blocks, self._holdings, self.trace, self._retry) if rebalances(settings) else None
+        held = blocks if spool is None else None
+        self._mover = Mover(held, self._holdings, self.trace, self._retry) if rebalances(settings) else None
         self.sourced = (
-            None if spool is None else SourcedRecovery(steering.incumbent, layout, spool, settings.seed)
+            None
+            if spool is None
+            else SourcedRecovery(steering.incumbent, self._holdings, spool, settings.seed)
         )
         self._rounded: Iterate | None = None  # the agents' own roundings of `iterate`
         self._collected_in = -1  # the epoch of `iterate`
@@ -255,12 +258,12 @@ class Coordinator:
         setup = SetupRound(self.epoch, dict.fromkeys(sorted(needed), m.Ping(self.epoch)), m.Ready)
         yield setup
         self.steering.has_iterate = False
-        if self.sourced is not None:
-            yield from self.sourced.begin(self.epoch)
         if self._mover is not None:
             if self.began_at is None:
                 self._mover.balance.setup_seconds = self._now - setup.began
             yield from self._mover.hand_out(self.epoch, self.iterate)
+        if self.sourced is not None:
+            yield from self.sourced.begin(self.epoch)
         steps = self.steering.run()
         reply: Barrier | Stepped | None = None
         reports: list[m.Report] = []
@@ -279,8 +282,8 @@ class Coordinator:
                 return reason
             reply = None
             if isinstance(step, Directive):
-                if step.movable and self._mover is not None and self.steering.has_iterate:
-                    yield from self._move_blocks(self._mover)
+                if step.movable and not (yield from self._move_blocks()):
+                    return (yield from self._flow())
                 reports = yield from self._epoch(step)
                 senders = [agent.number for agent in self._holdings.active]
                 everyone = senders[-1] == len(senders) - 1
@@ -288,13 +291,21 @@ class Coordinator:
                     _barrier_of(reports), closed_at=self._now, senders=None if everyone else senders
                 )
 
-    def _move_blocks(self, mover: Mover) -> Flow[None]:
-        """Make the move that is due, if there is one."""
-        if (plan := mover.balance.plan(mover.ready)) is None:
-            return
+    def _move_blocks(self) -> Flow[bool]:
+        """Make the move that is due, if there is one. Returns whether all blocks still have their pools."""
+        mover = self._mover
+        if (
+            mover is None
+            or not self.steering.has_iterate
+            or (plan := mover.balance.plan(mover.ready)) is None
+        ):
+            return True
+        if not mover.carries_pools(plan):
+            return not mover.adopt(plan, self.epoch, self._now)
         yield from mover.release(plan, self.epoch)
         if mover.adopt(plan, self.epoch, self._now):
             yield from mover.hand_out(self.epoch, self.iterate)
+        return True
 
     def _between_epochs(self) -> Flow[StopReason | None]:
         """Do the tasks that were requested. Returns why the run ends here, if it does."""
@@ -422,12 +433,11 @@ class Coordinator:
             return m.DualSetup(
                 self.epoch, settings, rows.start, decomposition.lower[rows], decomposition.upper[rows], alone
             )
+        ranges = self._holdings.ranges(agent)
         if (source := decomposition.problem.source) is not None:
-            first, last = self.layout.block_cuts[agent.number : agent.number + 2].tolist()
-            return m.SourceSetup(self.epoch, settings, source, first, last)
+            return m.SourceSetup(self.epoch, settings, source, m.table_of(ranges))
         blocks = decomposition.blocks
         usual = self.layout.usual_columns(agent, blocks)
-        ranges = self._holdings.ranges(agent)
         if not ranges:
             return m.PrimalSetup(self.epoch, settings, None, None, usual)
         own = blocks.take(np.concatenate([np.arange(held.start, held.stop) for held in ranges]))

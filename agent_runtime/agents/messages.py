@@ -1,5 +1,6 @@
 """What the roles say to each other. The runtime's envelope adds the run and the sender."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,6 +51,16 @@ class Message:
 Outgoing = tuple[Address, Message]
 
 
+def table_of(ranges: Sequence[range]) -> Ints:
+    """Ranges of blocks as messages have them: a line for each, of its first id and the one after it."""
+    return np.array([(run.start, run.stop) for run in ranges], dtype=np.int64).reshape(-1, 2)
+
+
+def ranges_of(table: Ints) -> list[range]:
+    """The inverse of `table_of`."""
+    return [range(*ends) for ends in table.tolist()]
+
+
 # Set-up and results. Delay scripts leave these alone.
 
 
@@ -71,11 +82,10 @@ class PrimalSetup(Setup):
 
 @dataclass(frozen=True, eq=False)
 class SourceSetup(Setup):
-    """Has a primal agent build the blocks `first` up to `last` itself."""
+    """Has a primal agent build its blocks itself."""
 
     source: Source
-    first: int
-    last: int
+    ranges: Ints  # see `table_of`; none for an agent that is idle
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +167,9 @@ class SourceAnswer(Message):
 
 @dataclass(frozen=True, eq=False)
 class Measure(SourceRequest):
-    """Asks how many columns each of an agent's pieces has."""
+    """Asks how many columns each of these ranges of an agent's blocks has."""
+
+    pieces: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,9 +213,10 @@ class Divided(SourceAnswer):
 
 @dataclass(frozen=True, eq=False)
 class Verify(SourceRequest):
-    """Verify one piece of the rounded blocks, with `values` for the blocks `given`."""
+    """Verify the rounded blocks `first` up to `last`, with `values` for the blocks `given`."""
 
-    piece: int
+    first: int
+    last: int
     given: Ints
     values: Floats
     with_text: bool
@@ -331,7 +344,7 @@ class PriceBlock(Traffic):
     sums_checksum: int | None = None  # if it answers a `Swap`: of all the sums in that
 
 
-# Moving blocks; `mover.py` has the steps. A range of blocks is a line of its first id and the one after it.
+# Moving blocks; `mover.py` has the steps.
 
 
 @dataclass(frozen=True, eq=False)
@@ -364,12 +377,21 @@ class Released(Traffic):
 
 
 @dataclass(frozen=True, eq=False)
+class UnbuiltShare:
+    """Blocks that an agent is given, and is to build from the source itself."""
+
+    first: int
+    last: int
+    start: Iterate | None
+
+
+@dataclass(frozen=True, eq=False)
 class Assign(Traffic):
     """All that a primal agent is to hold from now on. Only a higher version changes anything."""
 
     version: int
     kept: Ints  # ranges that it has
-    gained: list[Share]
+    gained: list[Share | UnbuiltShare]
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,14 +42,13 @@ class MoverParameters:
     # That is enough if its trials are slow or its host silent. Else it may have met a hard block, so it gets
     silent_factor: float = 15.0  # this many times the longest epoch so far,
     silent_seconds: float = 1.0  # and at least this.
-    many_blocks: int = (
-        50  # The pass of an agent with fewer blocks is more a matter of luck, so it gets longer.
-    )
+    many_blocks: int = 50  # An agent with fewer gets longer, as its pass is more a matter of luck.
     patience_growth: float = 2.0  # each eviction makes the next wait so many times as long
     retrial_seconds: float = 0.25  # before an idle agent's first trial,
     retrial_growth: float = 2.0  # and the pause grows by this factor each time,
     longest_retrial: float = 30.0  # up to this
     repeat_factor: float = 5.0  # a move's messages are large, so they are repeated this much more seldom
+    most_carried: int = 20_000  # blocks of a source that move with their pools; more begin without
 
 
 PARAMETERS = MoverParameters()
@@ -59,7 +58,8 @@ Rounds = Generator[Round[Any], None, None]
 class Mover:
     """Watches the barriers, and makes the moves that `Balance` finds due. It sends what is put in `out`."""
 
-    def __init__(self, blocks: BlockSet, holdings: Holdings, trace: Trace, retry: RetryPolicy) -> None:
+    def __init__(self, blocks: BlockSet | None, holdings: Holdings, trace: Trace, retry: RetryPolicy) -> None:
+        """`blocks` is None if the agents build them from a source."""
         self.out: list[Outgoing] = []
         self.ready: set[Address] = set()  # the primal agents that have been set up
         self._blocks = blocks
@@ -67,8 +67,10 @@ class Mover:
         self._trace = trace
         self._retry = RetryPolicy(PARAMETERS.repeat_factor * retry.least, share=1.0)
         self._gauges = Gauges()
-        entries = np.diff(blocks.local.indptr[blocks.row_start])
-        self.balance = Balance(holdings, self._gauges, blocks.sizes + entries)
+        sizes: Ints = np.ones(len(holdings.owner), dtype=np.int8)
+        if blocks is not None:
+            sizes = blocks.sizes + np.diff(blocks.local.indptr[blocks.row_start])
+        self.balance = Balance(holdings, self._gauges, sizes)
         self._released: dict[range, Iterate] = {}  # pools on their way
         self._trials_due = True  # for the active agents
         self._retrial_at: dict[Address, float] = {}  # for each idle one
@@ -129,6 +131,11 @@ class Mover:
             self._trials_due |= self.balance.record(seconds, epochs, self.ready)
             self._last_pass = barrier.epoch
 
+    def carries_pools(self, plan: Plan) -> bool:
+        """Pools travel through the coordinator, which with a source is to stay small however many move."""
+        moving = int(np.count_nonzero(self._holdings.owner != plan.owner))
+        return self._blocks is not None or moving <= PARAMETERS.most_carried
+
     def release(self, plan: Plan, epoch: int) -> Rounds:
         """Fetch the pools of the blocks that are to move."""
         owner = self._holdings.owner
@@ -136,7 +143,9 @@ class Mover:
         wanted: dict[Address, list[range]] = {}
         for run in moving:
             wanted.setdefault(Address("primal", int(owner[run[0]])), []).append(run)
-        requests: dict[Address, Message] = {a: m.Release(epoch, _table(runs)) for a, runs in wanted.items()}
+        requests: dict[Address, Message] = {
+            a: m.Release(epoch, m.table_of(runs)) for a, runs in wanted.items()
+        }
         asked = Round(epoch, requests, m.Released, self._retry)
         yield asked
         self._trace.count_repeats(asked)
@@ -209,11 +218,7 @@ class Mover:
         return self.adopt(plan, waiting.epoch, now)
 
     def _deadline(self, waiting: Round[Any]) -> float:
-        if waiting.wanted in (
-            m.Released,
-            m.Assigned,
-            m.HostSum,
-        ):  # these ask only a few agents, and for unequal work
+        if waiting.wanted in (m.Released, m.Assigned, m.HostSum):  # few are asked, and for unequal work
             usual = self.balance.move_seconds
         elif waiting.wanted in (m.Report, m.Collected) and len(waiting.answered_at) >= len(waiting.missing):
             times = list(waiting.answered_at.values())
@@ -252,22 +257,22 @@ class Mover:
     def _assignment(self, agent: Address, epoch: int, fallback: Iterate | None) -> m.Assign:
         pieces = self._holdings.pieces(agent)
         gained = [share for run, sure in pieces if not sure for share in self._shares(run, fallback)]
-        kept = _table([run for run, sure in pieces if sure])
+        kept = m.table_of([run for run, sure in pieces if sure])
         return m.Assign(epoch, self._holdings.version, kept, gained)
 
-    def _shares(self, run: range, fallback: Iterate | None) -> list[Share]:
+    def _shares(self, run: range, fallback: Iterate | None) -> list[Share | m.UnbuiltShare]:
         """These blocks with their pools. Only here does a move read the blocks themselves."""
         within = sorted((r for r in self._released if r[0] in run and r[-1] in run), key=lambda r: r[0])
         starts: dict[range, Iterate | None] = {part: self._released[part] for part in within}
         if sum(map(len, within)) < len(run):
-            starts = {run: None if fallback is None else fallback.share(self._blocks, run.start, run.stop)}
+            starts = {run: None}
+            if fallback is not None and self._blocks is not None:
+                starts[run] = fallback.share(self._blocks, run.start, run.stop)
+        if self._blocks is None:
+            return [m.UnbuiltShare(r.start, r.stop, start) for r, start in starts.items()]
         return [Share(self._blocks.take(np.arange(r.start, r.stop)), start) for r, start in starts.items()]
 
 
 def _stretches(before: Ints, after: Ints) -> list[range]:
     """The ranges of blocks that have one old owner and one new."""
     return runs_of(before * (int(after.max()) + 1) + after)
-
-
-def _table(runs: list[range]) -> Ints:
-    return np.array([(run.start, run.stop) for run in runs], dtype=np.int64).reshape(-1, 2)

@@ -30,12 +30,14 @@ from agent_runtime.agents.messages import (
     SourceSetup,
     Trial,
     TrialResult,
+    UnbuiltShare,
+    ranges_of,
 )
 from agent_runtime.decomposition.blockset import BlockSet
 from agent_runtime.decomposition.iterate import Iterate
 from agent_runtime.methods import method_named
 from agent_runtime.methods.nearest import round_nearest
-from agent_runtime.methods.protocol import Contribution, Directive
+from agent_runtime.methods.protocol import Contribution, Directive, Share
 from agent_runtime.settings import Settings
 
 if TYPE_CHECKING:
@@ -129,8 +131,10 @@ class PrimalAgent(Agent):
         if isinstance(setup, SourceSetup):
             from agent_runtime.agents.own_blocks import OwnBlocks  # slow to import, and seldom needed
 
-            self._own = OwnBlocks(setup.source, setup.first, setup.last)
-            self._start(self._own.blocks, None)
+            self._own = OwnBlocks(setup.source)
+            if len(setup.ranges):
+                self._start(self._own.build(ranges_of(setup.ranges)), None)
+                self._usual_columns = len(self._blocks.cost)
             return
         assert isinstance(setup, PrimalSetup)
         self._usual_columns = setup.usual_columns
@@ -168,7 +172,7 @@ class PrimalAgent(Agent):
                 self._add_chore(message)
             elif not self._chores:
                 self._send(Assigned(message.epoch, self._version))
-        elif isinstance(message, SourceRequest):
+        elif isinstance(message, SourceRequest) and self._holds_blocks:
             self._add_chore(message)
         elif isinstance(message, Trial):
             self._trials.append(message)
@@ -252,7 +256,8 @@ class PrimalAgent(Agent):
 
     def _do(self, chore: Chore) -> None:
         if isinstance(chore, SourceRequest):
-            if self._own is not None and (answer := self._own.answer(chore, self._method)) is not None:
+            assert self._own is not None
+            if (answer := self._own.answer(chore, self._blocks, self._method)) is not None:
                 self._send(answer)
         elif isinstance(chore, Assign):
             self._take_share(chore)
@@ -261,9 +266,7 @@ class PrimalAgent(Agent):
             iterate = self._method.iterate()
             blocks = self._blocks
             if isinstance(chore, Release):
-                starts = [
-                    iterate.take(range(*ends), blocks.ids, blocks.sizes) for ends in chore.ranges.tolist()
-                ]
+                starts = [iterate.take(run, blocks.ids, blocks.sizes) for run in ranges_of(chore.ranges)]
                 self._send(Released(chore.epoch, starts))
             else:
                 nearest = self._settings.rounding == "nearest"
@@ -275,7 +278,10 @@ class PrimalAgent(Agent):
         self._epoch = None
         self._newest = max(self._newest, assign.epoch)
         self._catch_up_ticks = 0.0
-        gained = assign.gained
+        self._chores = []
+        if self._own is not None:
+            self._own.forget()
+        gained = [self._built(share) for share in assign.gained]
         if len(assign.kept):
             ends = self._blocks.ids.searchsorted(assign.kept).tolist()
             parts = [self._blocks.take(np.arange(first, last)) for first, last in ends]
@@ -291,3 +297,9 @@ class PrimalAgent(Agent):
         parts += [share.blocks for share in gained]
         self._blocks = BlockSet.join(sorted(parts, key=lambda part: part.ids[0]))
         self._method.move(self._blocks, gained)
+
+    def _built(self, share: Share | UnbuiltShare) -> Share:
+        if isinstance(share, Share):
+            return share
+        assert self._own is not None
+        return Share(self._own.build([range(share.first, share.last)]), share.start)

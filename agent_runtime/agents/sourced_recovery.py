@@ -11,13 +11,13 @@ import logging
 import math
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import accumulate, count, pairwise
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from agent_runtime.agents import messages as m
-from agent_runtime.agents.layout import Layout
+from agent_runtime.agents.holdings import Holdings
 from agent_runtime.agents.messages import Address
 from agent_runtime.agents.rounds import RetryPolicy, Round
 from agent_runtime.decomposition.incumbent import Incumbent
@@ -37,8 +37,7 @@ FEW_PIECES = 8  # of one agent
 T = TypeVar("T")
 A = TypeVar("A", bound=m.SourceAnswer)
 Asking = Generator[Round[Any], None, T]
-# For a piece's blocks and its columns in the whole solution: the blocks that are given, and their values.
-Given = Callable[[range, slice], tuple[Ints, Floats]]
+Given = Callable[[range], tuple[Ints, Floats]]  # for a piece: the blocks that are given, and their values
 
 
 def core_sizes(rows: int) -> list[int]:
@@ -87,49 +86,52 @@ class _Numbered(Round[A]):
 class SourcedRecovery:
     """Its methods are steps of the coordinator's flow."""
 
-    def __init__(self, incumbent: Incumbent, layout: Layout, spool: Spool, seed: int) -> None:
+    def __init__(self, incumbent: Incumbent, holdings: Holdings, spool: Spool, seed: int) -> None:
         assert isinstance(incumbent, SourcedIncumbent) and isinstance(incumbent.decomposition, Outline)
         self._incumbent = incumbent
         self._outline = incumbent.decomposition
         self._spool = spool
         self._rng = np.random.default_rng(seed)
         self._numbers = count(1)
-        cuts = layout.block_cuts.tolist()
-        self._pieces = {agent: pieces(*cuts[agent.number : agent.number + 2]) for agent in layout.primals}
-        self._shares = dict(zip(layout.primals, (np.diff(cuts) / cuts[-1]).tolist(), strict=True))
-        self._starts: dict[Address, Ints] = {}  # where each of an agent's pieces begins, and the last ends
+        self._holdings = holdings
+
+    @property
+    def _pieces(self) -> dict[Address, list[range]]:
+        """The blocks of each agent that has any, in the pieces in which they are verified."""
+        holdings = self._holdings
+        return {
+            agent: [piece for held in holdings.ranges(agent) for piece in pieces(held.start, held.stop)]
+            for agent in holdings.active
+        }
 
     def begin(self, epoch: int) -> Asking[None]:
-        """Learn the blocks' widths, and verify the solution of an earlier run as any other."""
-        if not self._starts:
-            first = 0
-            asked = dict.fromkeys(self._pieces, m.Measure(epoch, 0))
-            for agent, answer in (yield from self._ask(asked, m.Measured)).items():
-                self._starts[agent] = first + starts_of(answer.widths)
-                first = int(self._starts[agent][-1])
-        if self._spool.earlier is not None:
-            x, found_by = self._spool.earlier
-            if len(x) == self._columns:
-                yield from self._verify(
-                    epoch, lambda piece, columns: (np.arange(piece.start, piece.stop), x[columns]), found_by
-                )
-            if self._incumbent.best is None:
-                self._incumbent.warnings.append(
-                    "the stored solution does not fit what the source now returns"
-                )
-            self._spool.earlier = None
+        """Verify the solution of an earlier run as any other."""
+        if self._spool.earlier is None:
+            return
+        x, found_by = self._spool.earlier
+        columns = yield from self._measure(epoch)
+        if len(x) == max(own.stop for own in columns.values()):
+
+            def given(piece: range) -> tuple[Ints, Floats]:
+                return np.arange(piece.start, piece.stop), x[columns[piece]]
+
+            yield from self._verify(epoch, given, found_by)
+        if self._incumbent.best is None:
+            self._incumbent.warnings.append("the stored solution does not fit what the source now returns")
+        self._spool.earlier = None
 
     def divide(self, epoch: int, prices: Floats, size: int) -> Asking[SourcedCore]:
         """Have the agents round all but about `size` blocks, and make a problem of those."""
         outline = self._outline
-        weighed = yield from self._ask(dict.fromkeys(self._pieces, m.Weigh(epoch, 0)), m.Weighed)
+        shares = {agent: sum(map(len, own)) / len(outline.labels) for agent, own in self._pieces.items()}
+        weighed = yield from self._ask(dict.fromkeys(shares, m.Weigh(epoch, 0)), m.Weighed)
         used = np.sum([answer.usage for answer in weighed.values()], axis=0)
         correction = np.clip(used, outline.lower, outline.upper) - used
         asked = {
             agent: m.Divide(
                 epoch, 0, prices, math.ceil(share * size), share * correction, int(self._rng.integers(2**62))
             )
-            for agent, share in self._shares.items()
+            for agent, share in shares.items()
         }
         parts = list((yield from self._ask(asked, m.Divided)).values())
         before = starts_of(np.array([len(part.core) for part in parts]))
@@ -163,39 +165,44 @@ class SourcedRecovery:
             return
         column_start = found.decomposition.blocks.column_start
 
-        def given(piece: range, _: slice) -> tuple[Ints, Floats]:
-            first, last = core.ids.searchsorted([piece.start, piece.stop])
-            return core.ids[first:last], best.x[column_start[first] : column_start[last]]
+        def given(piece: range) -> tuple[Ints, Floats]:
+            # The core has one agent's blocks after another's, so a piece's are consecutive in it.
+            places = np.flatnonzero((piece.start <= core.ids) & (core.ids < piece.stop))
+            first = places[0] if len(places) else 0
+            return core.ids[places], best.x[column_start[first] : column_start[first + len(places)]]
 
         yield from self._verify(epoch, given, best.found_by)
 
-    @property
-    def _columns(self) -> int:
-        return max(int(starts[-1]) for starts in self._starts.values())
+    def _measure(self, epoch: int) -> Asking[dict[range, slice]]:
+        """Each piece's columns in the whole solution."""
+        held = self._pieces
+        asked = {agent: m.Measure(epoch, 0, m.table_of(own)) for agent, own in held.items()}
+        widths: dict[range, int] = {}
+        for agent, answer in (yield from self._ask(asked, m.Measured)).items():
+            widths.update(zip(held[agent], answer.widths.tolist(), strict=True))
+        in_order = sorted(widths, key=lambda piece: piece.start)
+        ends = pairwise(accumulate((widths[piece] for piece in in_order), initial=0))
+        return {piece: slice(*own) for piece, own in zip(in_order, ends, strict=True)}
 
     def _verify(self, epoch: int, given: Given, found_by: Stage) -> Asking[None]:
         outline = self._outline
         spool = self._spool
-        spool.begin(self._columns)
+        held = self._pieces
+        columns = yield from self._measure(epoch)
+        spool.begin(max(own.stop for own in columns.values()))
         usage = np.zeros(len(outline.lower))
         cost = terms = violation = 0.0
-        for piece in range(max(map(len, self._pieces.values()))):
+        for turn in range(max(map(len, held.values()))):
+            due = {agent: own[turn] for agent, own in held.items() if turn < len(own)}
             asked = {
-                agent: m.Verify(
-                    epoch,
-                    0,
-                    piece,
-                    *given(own[piece], slice(*self._starts[agent][piece : piece + 2])),
-                    spool.with_text,
-                )
-                for agent, own in self._pieces.items()
-                if piece < len(own)
+                agent: m.Verify(epoch, 0, piece.start, piece.stop, *given(piece), spool.with_text)
+                for agent, piece in due.items()
             }
             for agent, answer in (yield from self._ask(asked, m.Verified)).items():
                 if answer.fault is not None:
                     logger.info("the point is no solution: %s", answer.fault)
                     return
-                spool.write(int(self._starts[agent][piece]), answer.x, answer.text.tobytes())
+                spool.write(columns[due[agent]].start, answer.x, answer.text.tobytes())
                 usage += answer.usage
                 cost += answer.cost
                 terms += answer.terms

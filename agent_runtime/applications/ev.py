@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from agent_runtime.applications.draws import Draws
 from agent_runtime.applications.fleet.clock import Clock
 from agent_runtime.applications.fleet.load import SiteLoad
 from agent_runtime.applications.fleet.picture import MOST_SHOWN, picture
@@ -129,7 +130,7 @@ def share_of_ev(options: EvOptions, wanted: range) -> tuple[Problem, int]:
     count = len(wanted)
     slots = options.slots
     check_size(count * slots * (8 if options.v2g else 4), "vehicles or slots")
-    draws = _Draws(options, wanted)
+    draws = Draws(options.seed, options.vehicles, wanted)
     fleet = _draw(draws, slots)
     tariff = draws.shared(19, 35, slots)
     kinds = ("charge", "discharge", "level") if options.v2g else ("charge", "level")
@@ -168,26 +169,7 @@ def share_of_ev(options: EvOptions, wanted: range) -> tuple[Problem, int]:
     return problem, options.vehicles
 
 
-class _Draws:
-    """The whole fleet's random numbers, in which those of unwanted vehicles are skipped."""
-
-    def __init__(self, options: EvOptions, wanted: range) -> None:
-        self._bits = np.random.PCG64(options.seed)
-        self._before = wanted.start
-        self._count = len(wanted)
-        self._after = options.vehicles - wanted.stop
-
-    def shared(self, low: float, high: float, count: int) -> Floats:
-        return np.random.Generator(self._bits).uniform(low, high, count)
-
-    def each(self, low: float, high: float, per_vehicle: int = 1) -> Floats:
-        self._bits.advance(per_vehicle * self._before)  # a uniform number takes one step
-        numbers = self.shared(low, high, per_vehicle * self._count)
-        self._bits.advance(per_vehicle * self._after)
-        return numbers
-
-
-def _draw(draws: _Draws, slots: int) -> _Vehicles:
+def _draw(draws: Draws, slots: int) -> _Vehicles:
     power = draws.each(3, 5)
     capacity = draws.each(8, 16)
     start = draws.each(0.2, 0.5) * capacity

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from agent_runtime.applications.draws import Draws
 from agent_runtime.applications.limits import check_size
 from agent_runtime.model.names import LazyNames, numbered
 from agent_runtime.model.problem import Problem
@@ -30,36 +31,51 @@ class PaperOptions:
 
 def generate_paper(options: PaperOptions) -> Problem:
     """As printed. No cost or usage is negative, so the optimum is every variable at its lower bound."""
-    return _instance(options, 1.0, "paper")
+    return share_of_paper(options, range(options.blocks))[0]
 
 
 def generate_binding(options: PaperOptions) -> Problem:
     """The same numbers with the costs negated, so that the blocks compete for the coupling rows."""
-    return _instance(options, -1.0, "paper-binding")
+    return share_of_binding(options, range(options.blocks))[0]
 
 
-def _instance(options: PaperOptions, sign: float, name: str) -> Problem:
-    rng = np.random.default_rng(options.seed)
+def share_of_paper(options: PaperOptions, wanted: range) -> tuple[Problem, int]:
+    """Only these blocks of `generate_paper`, and the number of all."""
+    return _instance(options, wanted, 1.0, "paper"), options.blocks
+
+
+def share_of_binding(options: PaperOptions, wanted: range) -> tuple[Problem, int]:
+    """Likewise for `generate_binding`."""
+    return _instance(options, wanted, -1.0, "paper-binding"), options.blocks
+
+
+def _instance(options: PaperOptions, wanted: range, sign: float, name: str) -> Problem:
+    draws = Draws(options.seed, options.blocks, wanted)
     rows = options.rows
-    columns = options.blocks * WIDTH
+    count = len(wanted)
+    columns = count * WIDTH
     check_size(rows * columns, "blocks or rows")
+    entries = np.empty((rows, columns))
+    for row in entries:
+        row[:] = draws.each(0, 1, WIDTH)
     matrix = sparse.csr_array(
         (
-            rng.random(rows * columns),
+            entries.ravel(),
             np.tile(np.arange(columns, dtype=np.int32), rows),
             np.arange(rows + 1, dtype=np.int32) * columns,
         ),
         shape=(rows, columns),
     )
-    limits = rng.uniform(20, 120, rows)
+    limits = draws.shared(20, 120, rows)
     return Problem(
-        sign * rng.uniform(0, 5, columns),
-        integrality=np.tile(np.arange(WIDTH) >= CONTINUOUS, options.blocks),
+        sign * draws.each(0, 5, WIDTH),
+        integrality=np.tile(np.arange(WIDTH) >= CONTINUOUS, count),
         bounds=(-REACH, REACH),
         constraints=(matrix, -np.inf, limits),
-        blocks=np.repeat(np.arange(options.blocks, dtype=np.int32), WIDTH),
+        blocks=np.repeat(np.arange(count, dtype=np.int32), WIDTH),
         row_blocks=np.full(rows, -1),
-        names=LazyNames(columns, lambda i: f"x_{i // WIDTH}_{i % WIDTH}"),
+        names=LazyNames(columns, lambda i: f"x_{wanted[i // WIDTH]}_{i % WIDTH}"),
         row_names=numbered("coupling_", rows),
+        block_names=LazyNames(count, lambda i: f"block{wanted[i]}"),
         name=name,
     )

@@ -7,14 +7,21 @@ from agent_runtime.applications.protocol import Family, Reader
 
 FAMILIES = {
     "ev": Family("ev", "generate_ev", "vehicles that charge overnight on one feeder", "share_of_ev"),
-    "paper": Family("paper", "generate_paper", "the paper's instance, whose coupling rows never bind"),
-    "paper-binding": Family("paper", "generate_binding", "the paper's instance with its costs negated"),
+    "paper": Family(
+        "paper", "generate_paper", "the paper's instance, whose coupling rows never bind", "share_of_paper"
+    ),
+    "paper-binding": Family(
+        "paper", "generate_binding", "the paper's instance with its costs negated", "share_of_binding"
+    ),
     "assignment": Family(
-        "assignment.generate", "generate_assignment", "tasks for robots of limited capacity"
+        "assignment.generate",
+        "generate_assignment",
+        "tasks for robots of limited capacity",
+        "share_of_assignment",
     ),
     "robots": Family("robots.generate", "generate_robots", "robots that cross a grid without meeting"),
     "unit-commitment": Family(
-        "commitment.generate", "generate_commitment", "power plants that meet a demand"
+        "commitment.generate", "generate_commitment", "power plants that meet a demand", "share_of_commitment"
     ),
 }
 

@@ -14,6 +14,7 @@ from agent_runtime.formats.text import PathLike
 from agent_runtime.model.errors import InputError
 from agent_runtime.model.problem import Problem
 from agent_runtime.model.result import Result
+from agent_runtime.model.sourcing import gathered
 from agent_runtime.model.status import BoundSource
 from agent_runtime.model.verify import verify
 from agent_runtime.report.stored import read_result
@@ -85,6 +86,9 @@ def audit(
     if any(record is not None and record.model != digest for record in (stored, checkpoint)):
         raise InputError(f"{folder}: the run was of another model, or its model has changed; give its own")
 
+    whole = gathered(problem)
+    first_row = len(whole.row_lower) - len(problem.row_lower)  # a source's run knows only the coupling rows
+    problem = whole
     sign = _sign(problem)
     finding = _unpriced(result)
     if stored is not None and stored.proof is not None:
@@ -93,7 +97,8 @@ def audit(
         is_own = result.bound_by == BoundSource.PRICES and not inherited
         is_own |= sign * result.bound <= sign * stored.proof.bound
         audited = result.bound if is_own else stored.proof.bound
-        priced = _priced(problem, replace(stored.proof, bound=audited), result, sample, seed, block_seconds)
+        proof = replace(stored.proof, bound=audited, rows=first_row + stored.proof.rows)
+        priced = _priced(problem, proof, result, sample, seed, block_seconds)
         if not is_own:
             bears_out = priced.outcome in (Outcome.CONFIRMED, Outcome.SAMPLED)
             message = f"{finding.message}\nOf the weaker bound that has prices: {priced.message}"

@@ -14,7 +14,6 @@ from agent_runtime.cli.exits import Exit
 from agent_runtime.inputs import problem_of
 from agent_runtime.model.errors import InputError
 from agent_runtime.model.problem import Problem
-from agent_runtime.model.sourcing import gathered
 from agent_runtime.storage import run_folder
 from agent_runtime.storage.config import read_config
 from agent_runtime.storage.proof import read_model
@@ -67,7 +66,7 @@ def _problem(folder: Path, file: str | None) -> Problem:
     elif "file" in source and not Path(source["file"]).exists():
         raise InputError(f"{config}: its input {source['file']} is gone; say where it is now with --model")
     if source:
-        return gathered(problem_of(source, str(config)))
+        return problem_of(source, str(config))
     if not (folder / run_folder.MODEL).exists():
         raise InputError(
             f"{folder}: its model was built in Python, and is not stored; name its file with --model, or "

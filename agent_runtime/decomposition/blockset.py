@@ -7,7 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from agent_runtime.decomposition.growing import Growing, GrowingLines
 from agent_runtime.model.arrays import Bools, Floats, Ints, rows_of, spans, starts_of
+
+_VECTORS = ("ids", "cost", "lower", "upper", "integer", "row_lower", "row_upper")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +37,32 @@ class BlockSet:
 
     @classmethod
     def join(cls, parts: Sequence["BlockSet"]) -> "BlockSet":
-        """Sets that were taken from one, side by side. Their ids must ascend from each to the next."""
+        """Sets side by side. Each is read once, so a lazy sequence need not hold them all."""
         if len(parts) == 1:
             return parts[0]
-        vectors = ("ids", "cost", "lower", "upper", "integer", "row_lower", "row_upper", "oracle_of")
+        vectors = {name: Growing(len(parts)) for name in (*_VECTORS, "widths", "heights", "oracle_of")}
+        local = GrowingLines(len(parts))
+        usage = GrowingLines(len(parts))  # by columns
+        paths: list[str] = []
+        for part in parts:
+            local.add(part.local, shift=len(vectors["cost"]))
+            usage.add(part.usage.tocsc(), shift=0)
+            paths += [path for path in part.oracle_paths if path not in paths]
+            renumbered = np.array([*map(paths.index, part.oracle_paths), -1], dtype=np.int32)
+            vectors["oracle_of"].add(renumbered[part.oracle_of])
+            vectors["widths"].add(part.sizes)
+            vectors["heights"].add(np.diff(part.row_start))
+            for name in _VECTORS:
+                vectors[name].add(getattr(part, name))
+        joined = {name: vector.finished() for name, vector in vectors.items()}
+        width = len(joined["cost"])
         return cls(
-            column_start=starts_of(np.concatenate([part.sizes for part in parts])),
-            row_start=starts_of(np.concatenate([np.diff(part.row_start) for part in parts])),
-            local=_diagonal([part.local for part in parts]),
-            usage=sparse.csr_array(sparse.hstack([part.usage for part in parts], format="csr")),
-            oracle_paths=parts[0].oracle_paths,
-            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in vectors},
+            column_start=starts_of(joined.pop("widths")),
+            row_start=starts_of(joined.pop("heights")),
+            local=sparse.csr_array(local.finished(), (len(joined["row_lower"]), width)),
+            usage=sparse.csc_array(usage.finished(), (part.usage.shape[0], width)).tocsr(),
+            oracle_paths=paths,
+            **joined,
         )
 
     def __len__(self) -> int:
@@ -103,13 +121,3 @@ class BlockSet:
             oracle_paths=self.oracle_paths,
             oracle_of=self.oracle_of[blocks],
         )
-
-
-def _diagonal(parts: list[sparse.csr_array]) -> sparse.csr_array:
-    """The matrices along a diagonal. Each row's entries keep their order."""
-    shifts = starts_of(np.array([part.shape[1] for part in parts])).tolist()
-    widened = [
-        sparse.csr_array((part.data, part.indices + shift, part.indptr), (part.shape[0], shifts[-1]))
-        for part, shift in zip(parts, shifts, strict=False)
-    ]
-    return sparse.csr_array(sparse.vstack(widened, format="csr"))

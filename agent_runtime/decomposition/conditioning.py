@@ -87,6 +87,14 @@ class SmallLimits:
         self._row_factors = scaled.rows[self._rows]
         self._column_factors = 1 / scaled.columns[self._columns]
 
+    @classmethod
+    def of(cls, problem: Problem) -> "SmallLimits":
+        """Those of a problem whose good units are not yet known."""
+        return cls(problem, scaling.scale(constraints_of(problem)))
+
+    def __len__(self) -> int:
+        return len(self._rows) + len(self._columns)
+
     def fault(self, x: Floats) -> str | None:
         """In words, one of them that `x` breaks once it is put in good units; or None."""
         problem = self._problem

@@ -1,7 +1,8 @@
 """Decompositions of a problem with a source: an agent's share, the coordinator's outline, and a core."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,25 +20,48 @@ from agent_runtime.model.sourcing import build
 from agent_runtime.model.structure import Structure, structure_of
 
 
-def share_of(source: Source, first: int, last: int) -> BlockSet:
-    """Build these blocks. Their columns are the source's, in its order. Raises as `decompose` does."""
-    parts = [_piece(source, wanted) for wanted in pieces(first, last)]
-    paths = sorted({path for part in parts for path in part.oracle_paths})
-    for place, part in enumerate(parts):
-        renumbered = np.array([*map(paths.index, part.oracle_paths), -1], dtype=np.int32)
-        parts[place] = replace(part, oracle_paths=paths, oracle_of=renumbered[part.oracle_of])
-    return BlockSet.join(parts)
+class SourcedShares:
+    """Builds an agent's blocks. Their columns are the source's, in its order."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.has_small_limits = False  # in any block so far; see `SmallLimits`
+
+    def build(self, ranges: Sequence[range]) -> BlockSet:
+        """The blocks of these ascending ranges. Raises as `decompose` does."""
+        wanted = [piece for held in ranges for piece in pieces(held.start, held.stop)]
+        return BlockSet.join(_Lazy(wanted, self._piece))
+
+    def _piece(self, wanted: range) -> BlockSet:
+        """A big-M is left as it is: how far it may shrink depends on the other blocks, through the limits."""
+        source = self.source
+        problem = build(source, wanted)
+        decomposition = decompose(problem, keep_big_ms=True)
+        if len(decomposition.columns) != len(problem.c):
+            raise InputError(
+                f"{source} returned blocks that share a variable; tie copies of it by coupling rows"
+            )
+        self.has_small_limits |= len(decomposition.small_limits) > 0
+        height = problem.A.shape[0]
+        usage = rows_of(problem.A, slice(height - source.rows, height))
+        return replace(decomposition.blocks, ids=np.arange(wanted.start, wanted.stop), usage=usage)
 
 
-def _piece(source: Source, wanted: range) -> BlockSet:
-    """A big-M is left as it is: how far it may shrink depends on the other blocks, through the limits."""
-    problem = build(source, wanted)
-    blocks = decompose(problem, keep_big_ms=True).blocks
-    if len(blocks.cost) != len(problem.c):
-        raise InputError(f"{source} returned blocks that share a variable; tie copies of it by coupling rows")
-    height = problem.A.shape[0]
-    usage = rows_of(problem.A, slice(height - source.rows, height))
-    return replace(blocks, ids=np.arange(wanted.start, wanted.stop), usage=usage)
+@dataclass(frozen=True)
+class _Lazy(Sequence[BlockSet]):
+    """Each piece is built when it is read."""
+
+    wanted: list[range]
+    make: Callable[[range], BlockSet]
+
+    def __len__(self) -> int:
+        return len(self.wanted)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.make(self.wanted[index])
+
+    def __iter__(self) -> Iterator[BlockSet]:
+        return map(self.make, self.wanted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +97,6 @@ class Outline(Decomposition):
     def integral_objective(self) -> bool:
         """It is not known to be."""
         return False
-
-    def restore(self, x: Floats) -> Floats:
-        """Columns are in the source's order already."""
-        return x
 
     def block_name(self, block: int) -> str:
         """Only the agents know a block's name, so this gives its number in the source."""
@@ -115,7 +135,7 @@ def core_of(outline: Outline, parts: Sequence[BlockSet], used: Floats, cost: flo
         columns=np.arange(len(blocks.cost)),
         rows=height + np.arange(rows),
         labels=blocks.ids,
-        small_limits=conditioning.SmallLimits(problem, scaling.scale(conditioning.constraints_of(problem))),
+        small_limits=conditioning.SmallLimits.of(problem),
     )
 
 

@@ -26,6 +26,25 @@ def products(
             out[item] = total
 
 
+def reduced_costs(
+    start: cython.const[cython.longlong][::1],
+    row: cython.const[cython.int][::1],
+    value: cython.const[cython.double][::1],
+    prices: cython.const[cython.double][::1],
+    items: cython.const[cython.longlong][::1],
+    costs: cython.double[::1],
+) -> None:
+    """Add λ·usage to the costs of these items."""
+    place: Index
+    entry: Index
+    with cython.nogil:
+        for place in range(len(items)):
+            total: cython.double = 0.0
+            for entry in range(start[items[place]], start[items[place] + 1]):
+                total += value[entry] * prices[row[entry]]
+            costs[place] += total
+
+
 def add_weighted(
     start: cython.const[cython.longlong][::1],
     row: cython.const[cython.int][::1],

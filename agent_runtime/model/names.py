@@ -1,6 +1,8 @@
 """Names that are made when asked for, so that a million columns are not a million strings."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,17 @@ class LazyNames(Sequence[str]):
 def numbered(prefix: str, count: int) -> LazyNames:
     """prefix0, prefix1, ..."""
     return LazyNames(count, f"{prefix}{{}}".format)
+
+
+def chained(parts: Sequence[tuple[Sequence[str], int]]) -> LazyNames:
+    """So many of the first names of each part, one part after another."""
+    starts = list(accumulate((count for _, count in parts), initial=0))
+
+    def name_of(index: int) -> str:
+        part = bisect_right(starts, index) - 1
+        return parts[part][0][index - starts[part]]
+
+    return LazyNames(starts[-1], name_of)
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:

@@ -13,6 +13,7 @@ from agent_runtime.model.arguments import BoundsLike, ConstraintsLike, Labels
 from agent_runtime.model.arrays import Floats, Ints, digest_of
 from agent_runtime.model.block import Block
 from agent_runtime.model.errors import InputError
+from agent_runtime.model.import_paths import is_import_path
 from agent_runtime.model.names import numbered
 from agent_runtime.model.source import Source
 
@@ -187,7 +188,7 @@ class Problem:
         self.set_blocks(blocks=blocks, row_blocks=row_blocks, block_names=block_names)
         self.oracles = {self.block_number(block): path for block, path in (oracles or {}).items()}
         for block, path in self.oracles.items():
-            if not isinstance(path, str) or ":" not in path or path.startswith("__main__:"):
+            if not is_import_path(path):
                 raise InputError(
                     f"block '{self.block_names[block]}': name its oracle as 'package.module:function', "
                     "in a module that the agents can import"
@@ -324,7 +325,7 @@ class Problem:
         >>> Problem.from_source("depot:vehicles", blocks=1_000_000, upper=[9e5] * 24)
         <Problem 'problem': 1000000 blocks from the source 'depot:vehicles', 24 coupling rows>
         """
-        if not isinstance(source, str) or ":" not in source or source.startswith("__main__:"):
+        if not is_import_path(source):
             raise InputError(
                 f"name the source as 'package.module:function', in a module that the agents can import, "
                 f"not as {source!r}"

@@ -1,17 +1,18 @@
 """Call a problem's source, and check what it returns."""
 
 import copy
-import importlib
-from collections.abc import Callable, Iterable
-from functools import reduce
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from scipy import sparse
 
+from agent_runtime.model.arrays import Floats
 from agent_runtime.model.block import Block
 from agent_runtime.model.errors import InputError
+from agent_runtime.model.import_paths import imported
+from agent_runtime.model.names import chained
 from agent_runtime.model.problem import Problem
-from agent_runtime.model.source import Source
+from agent_runtime.model.source import Source, pieces
 
 
 def build(source: Source, wanted: range) -> Problem:
@@ -19,7 +20,10 @@ def build(source: Source, wanted: range) -> Problem:
 
     Raises `InputError`, which names the source, for whatever goes wrong in it.
     """
-    function = _imported(source)
+    try:
+        function = imported(source.path)
+    except InputError as error:
+        raise InputError(f"{source} {error}") from error
     call = f"{source}, asked for blocks {wanted.start} up to {wanted.stop},"
     try:
         made = function(wanted.start, wanted.stop, **source.options)
@@ -45,26 +49,46 @@ def gathered(problem: Problem) -> Problem:
     """The problem with all of its blocks in this process; `problem` itself if it has no source."""
     if problem.source is None:
         return problem
-    whole = build(problem.source, range(problem.source.blocks))
-    shared = slice(whole.A.shape[0] - problem.source.rows, None)
-    whole.row_lower[shared] = problem.row_lower
-    whole.row_upper[shared] = problem.row_upper
-    whole.row_names = [*whole.row_names[: shared.start], *problem.row_names]
-    whole.offset = problem.offset
-    whole.name = problem.name
-    return whole
+    source = problem.source
+    parts = [build(source, wanted) for wanted in pieces(0, source.blocks)]
+    firsts = [wanted.start for wanted in pieces(0, source.blocks)]
+    heights = [part.A.shape[0] - source.rows for part in parts]
+    own = [(part, slice(height)) for part, height in zip(parts, heights, strict=True)]
 
+    def columns(name: str) -> Floats:
+        return np.concatenate([getattr(part, name) for part in parts])
 
-def _imported(source: Source) -> Callable[..., Any]:
-    module, _, name = source.path.partition(":")
-    try:
-        function: Any = reduce(getattr, name.split("."), importlib.import_module(module))
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"{source} cannot be imported ({type(error).__name__}: {error}); check the name, and install "
-            "the module or put its folder in PYTHONPATH on every host"
-        ) from error
-    return function
+    def own_rows(name: str) -> Floats:
+        return np.concatenate([getattr(part, name)[rows] for part, rows in own])
+
+    local = sparse.block_diag([part.A[rows] for part, rows in own], format="csr")
+    usage = sparse.hstack([part.A[rows.stop :] for part, rows in own], format="csr")
+    blocks = columns("blocks") + np.repeat(firsts, [len(part.c) for part in parts])
+    row_blocks = own_rows("row_blocks") + np.repeat(firsts, heights)
+    return Problem(
+        columns("c"),
+        integrality=columns("integrality"),
+        bounds=(columns("lower"), columns("upper")),
+        constraints=[
+            (local, own_rows("row_lower"), own_rows("row_upper")),
+            (usage, problem.row_lower, problem.row_upper),
+        ],
+        blocks=blocks.astype(np.int32),
+        row_blocks=np.append(row_blocks, np.full(source.rows, -1)).astype(np.int32),
+        maximize=problem.maximize,
+        offset=problem.offset,
+        names=chained([(part.names, len(part.c)) for part in parts]),
+        row_names=chained(
+            [*((part.row_names, rows.stop) for part, rows in own), (problem.row_names, source.rows)]
+        ),
+        block_names=[name for part in parts for name in part.block_names],
+        oracles={
+            first + block: path
+            for part, first in zip(parts, firsts, strict=True)
+            for block, path in part.oracles.items()
+        },
+        name=problem.name,
+    )
 
 
 def _joined(blocks: object, wanted: range, rows: int) -> Problem:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from agent_runtime.decomposition.blockset import BlockSet
-from agent_runtime.model.arrays import Floats, Ints, spans, starts_of
-from agent_runtime.oracles.oracle import Oracle, Priced
+from agent_runtime.model.arrays import Ints, spans, starts_of
+from agent_runtime.oracles.oracle import Costs, Oracle, Priced
 
 
 class JoinedOracle:
@@ -23,7 +23,7 @@ class JoinedOracle:
 
     def minimise(
         self,
-        cost: Floats,
+        cost: Costs,
         chosen: Ints | None = None,
         *,
         gap: float = 0.0,

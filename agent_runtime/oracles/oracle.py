@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -24,6 +25,12 @@ def _names(oracles: Sequence[Kind]) -> tuple[str, ...]:
     return tuple(
         dict.fromkeys(["box", "diagram", "highs", "user", "search", *(kind.name for kind in oracles)])
     )
+
+
+class Costs(Protocol):
+    """A cost for each column: an array, or what works out only those that are asked for."""
+
+    def __getitem__(self, columns: slice | Ints, /) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +75,7 @@ class Oracle:
 
     def minimise(
         self,
-        cost: Floats,
+        cost: Costs,
         chosen: Ints | None = None,
         *,
         gap: float = 0.0,

@@ -1,11 +1,8 @@
 """A block's own oracle: a user's function, whose every answer is checked."""
 
-import importlib
 import traceback
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +11,8 @@ from scipy import sparse
 
 from agent_runtime.decomposition.blockset import BlockSet
 from agent_runtime.model.arrays import Bools, Floats, Ints
-from agent_runtime.model.errors import BlockError
+from agent_runtime.model.errors import BlockError, InputError
+from agent_runtime.model.import_paths import imported
 from agent_runtime.model.verify import TOLERANCE, excess
 from agent_runtime.oracles.protocol import Request
 
@@ -61,7 +59,10 @@ class UserOracle:
     def __init__(self, path: str, view: BlockView) -> None:
         self.path, self.view = path, view
         self.earlier: deque[Floats] = deque(maxlen=REMEMBERED)
-        self.function = self._imported()
+        try:
+            self.function = imported(path)
+        except InputError as error:
+            raise self._error(str(error)) from error
 
     def minimise(self, cost: Floats) -> tuple[Floats, float]:
         """The plan, and how far the minimum may be below its cost."""
@@ -86,19 +87,6 @@ class UserOracle:
                 "minimise the cost that it is given, or return (plan, bound) with a true lower bound"
             )
         return plan, value - min(bound, least)
-
-    def _imported(self) -> Callable[[Floats, BlockView], Any]:
-        module, _, name = self.path.partition(":")
-        try:
-            function: Any = reduce(getattr, name.split("."), importlib.import_module(module))
-        except (Exception, SystemExit) as error:
-            raise self._error(
-                f"cannot be imported ({type(error).__name__}: {error}); check the name, and install the "
-                "module or put its folder in PYTHONPATH on every host"
-            ) from error
-        if not callable(function):
-            raise self._error("is not a function")
-        return function
 
     def _number(self, claimed: Any) -> float:
         try:

@@ -266,41 +266,47 @@ class Driver:
             if self._steering.recovering:  # it may be about to meet the gap
                 self._await(self._tries.done_within, coordinator, supervisor)
             self._tries.stop(0.0)
-            if not self._transport.local:  # on one host, threads have the same cores and need no copies
-                agents = coordinator.working[: self._transport.slots()]
-                self.recovery.remote = self._searches = RemoteSearches(agents, coordinator.epoch)
-        began = time.monotonic()
-        thread = RecoveryThread(self.recovery, task, self._steering, self._budget.deadline)
         try:
-            self._await(thread.done_within, coordinator, supervisor)
+            self._attempt(self.recovery, coordinator, supervisor, task, self._budget.deadline)
         finally:
-            thread.stop()
-            self.recovery.remote = None
             self._recorder.record(Phase.RECOVERY, coordinator, self._transport)
-            self._recovery_seconds += time.monotonic() - began
 
     def _recover_core(
         self, coordinator: Coordinator, supervisor: Supervisor, task: DriverTask, core: SourcedCore
     ) -> None:
         """The same, for the blocks that the agents have sent. They verify the result afterwards."""
-        began = time.monotonic()
         recovery = core_recovery(core, self._settings)
-        if not self._transport.local and not self._settings.repeatable:
-            agents = coordinator.working[: self._transport.slots()]
-            self._searches = self._searches or RemoteSearches(agents, coordinator.epoch)
-            recovery.remote = self._searches
         deadline = core_deadline(core, self._budget.deadline, coordinator.began_at or 0.0)
-        thread = RecoveryThread(recovery, task, self._steering, deadline)
         try:
-            self._await(thread.done_within, coordinator, supervisor)
+            self._attempt(recovery, coordinator, supervisor, task, deadline)
         except NoOptimum:
             if core.complete:
                 raise
         finally:
-            thread.stop()
             recovery.whole_model.close()
-            self._recovery_seconds += time.monotonic() - began
         self.recovery.message = recovery.message if core.complete else NO_CORE_SOLVED
+
+    def _attempt(
+        self,
+        recovery: Recovery,
+        coordinator: Coordinator,
+        supervisor: Supervisor,
+        task: DriverTask,
+        deadline: float | None,
+    ) -> None:
+        """Make one attempt, whose searches the waiting agents take on."""
+        # On one host, threads have the same cores and need no copies.
+        if not self._transport.local and not self._settings.repeatable:
+            self._searches = recovery.remote = self._searches or RemoteSearches([], coordinator.epoch)
+            self._searches.employ(coordinator.working[: self._transport.slots()])
+        began = time.monotonic()
+        thread = RecoveryThread(recovery, task, self._steering, deadline)
+        try:
+            self._await(thread.done_within, coordinator, supervisor)
+        finally:
+            thread.stop()
+            recovery.remote = None
+            self._recovery_seconds += time.monotonic() - began
 
     def _await(
         self,

@@ -46,6 +46,7 @@ class Proofs:
             proof = PriceProof.of(priced, decomposition)
         unpriced = bound > (-math.inf if proof is None else sign * proof.bound)
         write_proof(StoredProof(model, proof, sign * bound if unpriced else None), folder / run_folder.PROOF)
-        if self.needs_model and decomposition.problem.A.nnz <= MOST_STORED_NONZEROS:
-            write_model(decomposition.problem, folder / run_folder.MODEL)
+        problem = decomposition.problem
+        if self.needs_model and problem.source is None and problem.A.nnz <= MOST_STORED_NONZEROS:
+            write_model(problem, folder / run_folder.MODEL)
             self.needs_model = False

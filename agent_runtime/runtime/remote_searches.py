@@ -53,6 +53,11 @@ class RemoteSearches:
         self._asked = 0
         self._lock = threading.Lock()
 
+    def employ(self, agents: Sequence[Address]) -> None:
+        """Give the searches to these agents from now on."""
+        with self._lock:
+            self._free_from = {agent: self._free_from.get(agent, 0.0) for agent in agents}
+
     @property
     def slots(self) -> int:
         """How many searches can run at a time."""

@@ -30,7 +30,7 @@ from agent_runtime.runtime.launcher import Launcher
 from agent_runtime.runtime.outcome import Facts, result_of, result_of_proof
 from agent_runtime.runtime.recorder import Listener, Recorder
 from agent_runtime.runtime.simulation.simulator import Simulator
-from agent_runtime.runtime.sourced import SourcedCheckpoints, settings_for_source
+from agent_runtime.runtime.sourced import SourcedCheckpoints, check_settings
 from agent_runtime.runtime.start import Checkpoints, check_model, start_from_lp, warm_start
 from agent_runtime.runtime.transport import Transport
 from agent_runtime.settings import Settings
@@ -98,7 +98,9 @@ class Run:
 
     def _solve(self, folder: RunFolder | None, budget: Budget, signals: contextlib.ExitStack) -> Result:
         sourced = self.problem.source is not None
-        settings = settings_for_source(self.settings) if sourced else self.settings
+        settings = self.settings
+        if sourced:
+            check_settings(settings)
         try:
             decomposition = Outline.of(self.problem) if sourced else decompose(self.problem)
         except NoOptimum as proof:

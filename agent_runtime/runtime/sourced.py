@@ -1,10 +1,8 @@
 """What a run does otherwise when its problem has a source: its settings, checkpoints and cores."""
 
-import hashlib
 import math
 import time
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import cast
 
@@ -29,18 +27,16 @@ NO_CORE_SOLVED = (
 )
 
 
-def settings_for_source(settings: Settings) -> Settings:
+def check_settings(settings: Settings) -> None:
     """Raises `InputError` for a setting that needs the coordinator to hold the blocks."""
     for refused, what in (
         (settings.method != "newton", f"the method '{settings.method}'"),
         (settings.rounding != "repair", f"rounding = '{settings.rounding}'"),
-        (settings.rebalance, "rebalance = true"),
     ):
         if refused:
             raise InputError(
                 f"{what} needs all blocks at the coordinator, so it cannot be used with a source"
             )
-    return replace(settings, rebalance=False)
 
 
 def core_recovery(core: SourcedCore, settings: Settings) -> Recovery:
@@ -68,17 +64,6 @@ class SourcedCheckpoints(Checkpoints):
     """
 
     spool: FileSpool
-
-    @cached_property
-    def _model(self) -> str:
-        outline = self.steering.decomposition
-        source = outline.problem.source
-        assert source is not None
-        facts = (source.path, source.blocks, source.maximize, outline.lower.tolist(), outline.upper.tolist())
-        return hashlib.sha256(repr(facts).encode()).hexdigest()
-
-    def write_proof(self, folder: Path) -> None:
-        """There is none to write, as `audit` could not price the blocks."""
 
     def make(self, epoch: int, iterate: Iterate | None) -> Checkpoint:
         """The state of the run now."""

@@ -4,6 +4,7 @@ The file is `MAGIC`, the format number, the count of parts, and then each part a
 The parts are those of `packing`.
 """
 
+import hashlib
 import struct
 import zlib
 from collections.abc import Iterator
@@ -51,8 +52,20 @@ _PACKER = Packer([Checkpoint, Iterate])
 
 
 def model_digest(problem: Problem) -> str:
-    """The same for the same numbers in the same order, whatever the names and the blocks."""
-    return problem._digest()
+    """The same for the same numbers in the same order, whatever the names and the blocks.
+
+    Of a problem with a source, only its path, its size and the coupling rows' limits are known.
+    """
+    if (source := problem.source) is None:
+        return problem._digest()
+    facts = (
+        source.path,
+        source.blocks,
+        source.maximize,
+        problem.row_lower.tolist(),
+        problem.row_upper.tolist(),
+    )
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
 def layout_digest(decomposition: Decomposition) -> str:

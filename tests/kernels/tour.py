@@ -13,7 +13,9 @@ import numpy as np
 from agent_runtime import generate, kernels, read, solve
 from agent_runtime.decomposition.decompose import decompose
 from agent_runtime.formats.mps import write_mps
+from agent_runtime.methods.protocol import Usage
 from agent_runtime.oracles import Oracle
+from agent_runtime.storage.packing import Packer
 from benchmarks.everyday import MODELS, RELATIVES
 from benchmarks.everyday.disguise import shuffled
 
@@ -38,6 +40,14 @@ def solved(family: str, gap: float, **options: object) -> list[float]:
     return [result.objective, result.bound, *result.x.tolist()]
 
 
+def descended() -> list[float]:
+    """Some epochs of Algorithm 1, and their last prices as the wire carries them."""
+    problem = generate("paper-binding", blocks=4, rows=2)
+    prices = solve(problem, method="uzawa", simulate=True, gap=0, max_epochs=5, rounding="nearest").prices
+    packer = Packer([Usage])
+    return packer.unpack(*packer.pack(Usage(prices))).rows.tolist()
+
+
 def tour() -> dict[str, list[float]]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.lp").write_text(LP)
@@ -48,6 +58,7 @@ def tour() -> dict[str, list[float]]:
         "routing": priced("routing", 3, 1),
         "fleet": solved("ev", 0.1, vehicles=8, slots=6),
         "assignment": solved("assignment", 0.0, tasks=14, robots=3),
+        "descent": descended(),
         "robots": solved("robots", 0.05, robots=3),
     }
 

@@ -89,12 +89,7 @@ def test_a_called_agent_prices_on_between_epochs_and_its_answers_stand_still():
 
 
 def test_7_an_earlier_pass_that_is_finished_at_the_newest_prices(tmp_path, monkeypatch):
-    sound = NewtonPrimal._price
-
-    def price(agent, sweep, count):
-        sweep.cost = agent._oracle_cost(agent.prices, agent.blocks.cost)
-        sound(agent, sweep, count)
-
-    monkeypatch.setattr(NewtonPrimal, "_price", price)
+    sound = NewtonPrimal._costs
+    monkeypatch.setattr(NewtonPrimal, "_costs", lambda agent, _: sound(agent, agent.prices))
     with pytest.raises(AssertionError, match="guarantee 7"):
         guarantees.check_bounds(traced(tmp_path), problem())

@@ -110,7 +110,7 @@ def test_ticks_along_one_face_ask_the_oracle_no_more():
     hulls, blocks, oracle = hulls_of(
         [Block([1, 1.1, 9], integrality=1, bounds=(0, 1), constraints=([[1, 1, 1]], 1, 1))]
     )
-    z, calls = hulls.point, []
+    z, calls = hulls.point.copy(), []
     for _ in range(6):
         before, z = z, hulls.project(z - 0.1 * (blocks.cost + z))
         assert z[1] > before[1]

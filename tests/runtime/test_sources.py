@@ -3,17 +3,24 @@
 import json
 import os
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 
 from agent_runtime import InputError, Problem, RunError, generate, solve, verify
+from agent_runtime.agents import mover
+from agent_runtime.applications import FAMILIES
+from agent_runtime.applications.assignment import generate as assignments
+from agent_runtime.audit import audit
 from agent_runtime.formats.solution import read_solution_file
 from agent_runtime.model import source
 from agent_runtime.model.sourcing import gathered
 from agent_runtime.recovery import core
+from agent_runtime.storage.checkpoint import model_digest
 from tests.running import Command
 from tests.runtime import sources
+from tests.runtime.simulation.test_simulated import random_schedule
 from tests.truth import optimum
 
 SIMULATED = {"simulate": True, "primal_agents": 3}
@@ -68,6 +75,54 @@ def test_a_lost_agents_blocks_are_built_again(at, small_cores):
     assert result.status == "solved" and verify(whole(200), result.x).feasible
 
 
+@pytest.mark.parametrize(("slowdown", "carried"), [(3, 1000), (3, 0), (1000, 1000)])
+def test_blocks_move_away_from_a_slow_agent_and_are_built_by_the_others(
+    slowdown, carried, small_cores, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(mover, "PARAMETERS", replace(mover.PARAMETERS, most_carried=carried))
+    network = {"tick_ms": 5, "agent": [{"agents": "primal:1", "slowdown": slowdown}]}
+    result = solve(crates(300), gap=2e-3, network=network, out=tmp_path, **SIMULATED)
+    truth = whole(300)
+    assert result.runtime["blocks_moved"] > 30
+    assert result.status == "solved" and result.bound >= solve(truth, gap=2e-4, simulate=True).objective
+    stored = read_solution_file(truth, tmp_path / "solution.sol").x
+    assert np.array_equal(stored, result.x) and verify(truth, stored).objective == pytest.approx(
+        result.objective
+    )
+    assert verify(truth, stored).feasible
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_source_stays_sound_under_a_random_schedule_with_moves(seed, small_cores):
+    network = random_schedule(np.random.default_rng(seed), 3, 1, True)
+    network["agent"] = [{"agents": f"primal:{seed % 3}", "slowdown": 4 ** (1 + seed % 4)}]
+    result = solve(crates(120), gap=5e-3, network=network, seed=seed, max_restarts=50, **SIMULATED)
+    assert result.status == "solved" and verify(whole(120), result.x).feasible
+    assert result.bound >= near_optimum(120)
+
+
+@cache
+def near_optimum(count):
+    return solve(whole(count), gap=2e-4, simulate=True).objective
+
+
+def test_the_bound_of_a_source_can_be_audited(small_cores, tmp_path):
+    result = solve(crates(70), gap=0.02, out=tmp_path, **SIMULATED)
+    finding = audit(crates(70), tmp_path)
+    assert finding.outcome == "confirmed" and finding.proved == pytest.approx(result.bound)
+    assert audit(crates(70, options={"seed": 5}), tmp_path).proved != pytest.approx(result.bound)
+
+
+def test_all_blocks_are_gathered_a_piece_at_a_time(small_cores, tmp_path):
+    log = tmp_path / "calls"
+    found = gathered(crates(70, offset=3, options={"log": str(log)}))
+    truth = whole(70, offset=3)
+    assert len(log.read_text().split()) == 3
+    assert model_digest(found) == model_digest(truth)
+    for name in ("names", "row_names", "block_names", "blocks", "row_blocks"):
+        assert list(getattr(found, name)) == list(getattr(truth, name))
+
+
 def test_a_resumed_run_has_its_solution_verified_again(small_cores, tmp_path):
     first = solve(crates(150), max_epochs=3, out=tmp_path, **SIMULATED)
     assert first.status == "feasible"
@@ -111,7 +166,7 @@ def test_infeasibility_is_proved(problem, words, small_cores):
     assert result.status == "infeasible" and words in result.message
 
 
-@pytest.mark.parametrize("setting", [{"method": "uzawa"}, {"rounding": "nearest"}, {"rebalance": True}])
+@pytest.mark.parametrize("setting", [{"method": "uzawa"}, {"rounding": "nearest"}])
 def test_a_setting_that_needs_all_blocks_is_refused(setting):
     with pytest.raises(InputError, match="cannot be used with a source"):
         solve(crates(6), simulate=True, **setting)
@@ -123,14 +178,19 @@ def test_a_setting_that_needs_all_blocks_is_refused(setting):
         ("ev", {"vehicles": 70, "v2g": True, "slots": 8}),
         ("paper-binding", {"blocks": 70, "rows": 4}),
         ("assignment", {"tasks": 70, "robots": 3}),
-        ("unit-commitment", {"units": 6, "hours": 4}),
+        ("assignment", {"tasks": 70, "robots": 3, "kind": "d"}),
+        ("assignment", {"tasks": 70, "robots": 3, "kind": "e"}),
+        ("unit-commitment", {"units": 32, "hours": 2}),
         ("robots", {"robots": 4}),
     ],
 )
-def test_a_family_on_the_agents_is_the_same_problem(family, options, small_cores, tmp_path):
+def test_a_family_on_the_agents_is_the_same_problem(family, options, small_cores, monkeypatch, tmp_path):
+    monkeypatch.setattr(assignments, "PAGE", 25)
     usual = generate(family, seed=3, **options)
     problem = generate(family, seed=3, on_agents=True, **options)
     assert sorted(gathered(problem).names) == sorted(usual.names)
+    if FAMILIES[family].sharer is not None:
+        assert model_digest(gathered(problem)) == model_digest(usual)
     result = solve(problem, gap=0.05, out=tmp_path, **SIMULATED)
     verdict = verify(usual, read_solution_file(usual, tmp_path / "solution.sol").x)
     assert verdict.feasible and verdict.objective == pytest.approx(result.objective)

@@ -25,8 +25,8 @@ class Assignment:
     robots: Sequence[str]
     maximize: bool = False
 
-    def problem(self, name: str) -> Problem:
-        """One binary for each pair that is allowed, task by task."""
+    def problem(self, name: str, first_task: int = 1) -> Problem:
+        """One binary for each pair that is allowed, task by task. Names count the tasks from `first_task`."""
         tasks, robots = self.cost.shape
         allowed = ~np.isnan(self.cost)
         task, robot = (ids.astype(np.int32) for ids in np.nonzero(allowed))
@@ -42,9 +42,10 @@ class Assignment:
             blocks=task,
             row_blocks=np.concatenate([np.arange(tasks), np.full(robots, -1)]),
             maximize=self.maximize,
-            names=LazyNames(len(pairs), lambda i: f"x_{task[i] + 1}_{robot[i] + 1}"),
+            names=LazyNames(len(pairs), lambda i: f"x_{task[i] + first_task}_{robot[i] + 1}"),
             row_names=LazyNames(
-                tasks + robots, lambda i: f"task_{i + 1}" if i < tasks else f"capacity_{i - tasks + 1}"
+                tasks + robots,
+                lambda i: f"task_{i + first_task}" if i < tasks else f"capacity_{i - tasks + 1}",
             ),
             block_names=self.tasks,
             name=name,

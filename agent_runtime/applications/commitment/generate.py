@@ -1,6 +1,7 @@
 """A random power system: slow and cheap base units, dearer flexible ones, and sunshine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,6 +34,20 @@ class CommitmentOptions:
 def generate_commitment(options: CommitmentOptions) -> Problem:
     """Every unit starts on, and leaving them all on meets the demand, so a schedule exists."""
     return commitment_problem(random_case(options), "unit-commitment")
+
+
+def share_of_commitment(options: CommitmentOptions, wanted: range) -> tuple[Problem, int]:
+    """Only these units, of which the sunshine is the last, and the number of all."""
+    case = _kept_case(options)
+    sunshine = case.renewables if wanted.stop > options.units else []
+    own = replace(case, thermals=case.thermals[wanted.start : wanted.stop], renewables=sunshine)
+    return commitment_problem(own, "unit-commitment"), options.units + len(case.renewables)
+
+
+@lru_cache(maxsize=1)
+def _kept_case(options: CommitmentOptions) -> Case:
+    """A unit's few numbers take far less memory than its block."""
+    return random_case(options)
 
 
 def random_case(options: CommitmentOptions) -> Case:

@@ -77,17 +77,22 @@ def commitment_problem(case: Case, name: str) -> Problem:
     ]
     demand = builder.rows(hours, _hourly("demand"), -1, lower=case.demand, upper=case.demand)
     reserves = builder.rows(hours, _hourly("reserves"), -1, lower=case.reserves)
-    on = np.array([columns.on for columns in thermals])
-    above = np.array([columns.above for columns in thermals])
-    reserve = np.array([columns.reserve for columns in thermals])
-    free = np.array(renewables, dtype=np.int32).reshape(-1, hours)
-    builder.put(demand, on, [[thermal.least] for thermal in case.thermals])
+    on = _by_unit([columns.on for columns in thermals], hours)
+    above = _by_unit([columns.above for columns in thermals], hours)
+    reserve = _by_unit([columns.reserve for columns in thermals], hours)
+    free = _by_unit(renewables, hours)
+    builder.put(demand, on, np.array([thermal.least for thermal in case.thermals])[:, None])
     builder.put(demand, above)
     builder.put(demand, free)
     builder.put(reserves, reserve)
     return builder.problem(
         name=name, block_names=distinct(names), application=Dispatch(case, on, above, reserve, free)
     )
+
+
+def _by_unit(columns: list[Ints], hours: int) -> Ints:
+    """Units × hours, even where there is no unit."""
+    return np.array(columns, dtype=np.int32).reshape(-1, hours)
 
 
 def _nonzeros_an_hour(thermal: Thermal, hours: int) -> int:

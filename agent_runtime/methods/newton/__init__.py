@@ -12,12 +12,12 @@ first. docs/newton.md explains the ideas, and `parameters.py` has the numbers.
 """
 
 from agent_runtime.methods.newton.dual import NewtonDual
-from agent_runtime.methods.newton.primal import NewtonPrimal
+from agent_runtime.methods.newton.pilot import PilotedPrimal
 from agent_runtime.methods.newton.steering import NewtonSteering
 from agent_runtime.methods.protocol import Method
 
 METHOD = Method(
-    primal=NewtonPrimal,
+    primal=PilotedPrimal,
     dual=NewtonDual,
     steering=NewtonSteering,
     swaps_sums=True,

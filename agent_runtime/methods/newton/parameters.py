@@ -109,6 +109,20 @@ class SamplingParameters:
 
 
 @dataclass(frozen=True)
+class PilotParameters:
+    """The run on a few blocks that gives a large model its first prices. Chosen on fleets and assignments."""
+
+    blocks: int = 500  # in a pilot,
+    blocks_per_row: int = 40  # plus this many for each coupling row
+    largest_share: float = 0.1  # of all blocks; a larger pilot saves no more than it costs
+    even_share: float = 0.5  # of a pilot, spread evenly; the rest goes by the blocks' parts in the rows
+    widest: float = 1e6  # the range of a column that has no bound
+    gap: float = 1e-3  # that a pilot aims at, as its blocks tell the prices no better
+    most_steps: int = 1000  # epochs and dual steps, after which it is given up
+    delta: float = 30.0  # times its last δ, for the start on all blocks, whose pools show no curvature yet
+
+
+@dataclass(frozen=True)
 class StragglerParameters:
     """How a pass is cut into slices, so that the barrier need not wait for a slow agent."""
 
@@ -184,7 +198,7 @@ class PoolParameters:
     roomy_spare: int = 12_000  # up to this many in all
     least_spare: int = 200  # however few the blocks
     overflow: float = 1.25  # prune only at this many times the room, so that not every pass copies the pools
-    piece: int = 50_000  # plans added at a time, which bounds the scratch memory
+    piece: int = 500_000  # columns of the plans that are found or added at a time; it bounds scratch memory
     live_share: float = 0.75  # a stored batch is compacted once no greater share of it is still wanted
     least_size: float = 1e-3  # in rows' units; stands in for the size of a block that has almost no usage
     weight_rounding: float = 1e-12  # derived: a weight this near to 0 or 1 differs from it only by rounding
@@ -228,6 +242,7 @@ QUADRATIC = QuadraticParameters()
 STABILISATION = StabilisationParameters()
 PRICING = PricingParameters()
 SAMPLING = SamplingParameters()
+PILOT = PilotParameters()
 STRAGGLERS = StragglerParameters()
 ERROR = ErrorParameters()
 SCHEDULE = ScheduleParameters()

@@ -72,6 +72,14 @@ class SurveyRequest(Payload):
 
 
 @dataclass(frozen=True, eq=False)
+class PilotRequest(Payload):
+    """A "pilot" epoch: answer the `inner` request from this share of the blocks, as stand-ins for all."""
+
+    share: float
+    inner: Payload
+
+
+@dataclass(frozen=True, eq=False)
 class RayRequest(Payload):
     """A "ray" epoch: price with no costs, at the directive's prices."""
 

@@ -3,15 +3,30 @@
 They are one flat list in no order, so that adding a plan moves no other.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
 import numpy as np
 
 from agent_runtime.decomposition.blockset import BlockSet
 from agent_runtime.kernels.pools import lower_to_least, smoothed_weights
 from agent_runtime.methods.newton.parameters import POOLS
 from agent_runtime.methods.newton.response import Response, sample
-from agent_runtime.methods.newton.store import PlanStore
+from agent_runtime.methods.newton.store import PackedPlans, PlanStore
 from agent_runtime.methods.newton.table import Table
 from agent_runtime.model.arrays import Floats, Ints, starts_of
+
+
+@dataclass(frozen=True, eq=False)
+class NewPlans:
+    """Plans that are ready to join the pools. Each array has an entry for each."""
+
+    owner: Ints
+    weight: Floats
+    cost: Floats
+    usage: Table
+    values: PackedPlans
 
 
 class Pools:
@@ -37,7 +52,8 @@ class Pools:
         self.blocks = blocks
         self.pooled = np.flatnonzero(~np.logical_and.reduceat(blocks.plain, blocks.column_start[:-1]))
         self.softness = np.ones(len(blocks))
-        self._columns = Table.of_columns(blocks.usage) if len(self.pooled) else None
+        rows = blocks.usage.shape[0]
+        self.columns = Table.of_columns(blocks.usage) if len(self.pooled) else Table.blank(rows)
 
     def move(self, blocks: BlockSet, place: Ints) -> None:
         """Become the pools of `blocks`. Each present block has its `place` there, or -1 if it goes."""
@@ -54,22 +70,38 @@ class Pools:
     def add(self, owners: Ints, values: Floats, weights: Floats) -> None:
         """Add a plan to each of the blocks `owners`; `values` has them one after another."""
         starts = starts_of(self.blocks.sizes[owners])
-        for first in range(0, len(owners), POOLS.piece):
-            last = min(first + POOLS.piece, len(owners))
-            self._add(owners[first:last], values[starts[first] : starts[last]], weights[first:last])
+        self.extend(
+            [
+                self.prepare(owners[some], values[starts[some.start] : starts[some.stop]], weights[some])
+                for some in self.pieces(owners)
+            ]
+        )
 
-    def _add(self, owners: Ints, values: Floats, weights: Floats) -> None:
+    def pieces(self, owners: Ints) -> list[slice]:
+        """Cut a list of blocks into pieces, so that work on one at a time needs little scratch memory."""
+        before = starts_of(self.blocks.sizes[owners])[:-1]
+        edges = [*np.flatnonzero(np.diff(before // POOLS.piece, prepend=-1)).tolist(), len(owners)]
+        return [slice(*ends) for ends in pairwise(edges)]
+
+    def prepare(self, owners: Ints, values: Floats, weights: Floats) -> NewPlans:
+        """Such plans in the form in which they are kept, for `extend`. No block may move before that."""
         blocks = self.blocks
         sizes = blocks.sizes[owners]
         starts = starts_of(sizes)
         columns = blocks.columns_of(owners)
         values = np.where(blocks.plain[columns], 0.0, values)
-        assert self._columns is not None
-        self.usage.extend(self._columns.combined(blocks.column_start[owners], starts, values))
-        self.owner = np.concatenate([self.owner, owners])
-        self.serial = np.concatenate([self.serial, self.store.add(values, sizes)])
-        self.cost = np.concatenate([self.cost, np.add.reduceat(blocks.cost[columns] * values, starts[:-1])])
-        self.centre = np.concatenate([self.centre, weights])
+        usage = self.columns.combined(blocks.column_start[owners], starts, values)
+        cost = np.add.reduceat(blocks.cost[columns] * values, starts[:-1])
+        return NewPlans(owners, weights, cost, usage, PackedPlans.of(sizes, values))
+
+    def extend(self, new: Sequence[NewPlans]) -> None:
+        """Add these plans."""
+        if new:
+            self.usage.extend([part.usage for part in new])
+            self.owner = np.concatenate([self.owner, *(part.owner for part in new)])
+            self.serial = np.concatenate([self.serial, *(self.store.add(part.values) for part in new)])
+            self.cost = np.concatenate([self.cost, *(part.cost for part in new)])
+            self.centre = np.concatenate([self.centre, *(part.weight for part in new)])
 
     def prune(self, regret: Floats) -> None:
         """Drop the unused plans of greatest `regret`, once there are too many."""

@@ -16,6 +16,7 @@ import numpy as np
 
 from agent_runtime.decomposition.blockset import BlockSet
 from agent_runtime.decomposition.iterate import Iterate
+from agent_runtime.methods.newton.costs import ReducedCosts
 from agent_runtime.methods.newton.iterates import fill_pools, iterate_of
 from agent_runtime.methods.newton.parameters import PRICING
 from agent_runtime.methods.newton.payloads import (
@@ -28,7 +29,7 @@ from agent_runtime.methods.newton.payloads import (
     SurveyRequest,
 )
 from agent_runtime.methods.newton.plain import PlainColumns
-from agent_runtime.methods.newton.pools import Pools
+from agent_runtime.methods.newton.pools import NewPlans, Pools
 from agent_runtime.methods.newton.rota import Rota
 from agent_runtime.methods.newton.scales import Scales
 from agent_runtime.methods.newton.sweeps import Sweep
@@ -65,7 +66,7 @@ class NewtonPrimal(PrimalWork):
         self._cheap = self._relax = False  # as the last pass asked
         self._passes = 0
         self._slice = 0  # how many blocks a tick of the last pass priced
-        self._found: list[tuple[Ints, Floats, Floats]] = []  # for `Pools.add`
+        self._found: list[NewPlans] = []
         self._pass: _OpenPass | None = None
         self._answer = Contribution()  # to any other epoch
         self._begin(np.zeros(blocks.usage.shape[0]), np.full(len(blocks), np.nan))
@@ -136,8 +137,7 @@ class NewtonPrimal(PrimalWork):
             return Iterate.of(self.oracle.minimise(self.blocks.cost, gap=1.0).x, len(self.blocks))
         if self.fractional:
             assert self.oracle is not None
-            cost = self._oracle_cost(self.prices, self.blocks.cost)
-            x = self.oracle.minimise(cost, cheap=True).x
+            x = self.oracle.minimise(self._costs(self.prices), cheap=True).x
             x[self.plain.columns] = iterate_of(self.pools, self.plain, self.prices).x[self.plain.columns]
             return Iterate.of(x, len(self.blocks))
         return iterate_of(self.pools, self.plain, self.prices)
@@ -271,45 +271,42 @@ class NewtonPrimal(PrimalWork):
         for part in self.parts:
             part.set_scales(reach, length)
 
-    def _oracle_cost(self, prices: Floats, cost: Floats | float) -> Floats:
-        if self.oracle is None:
-            return np.zeros(0)
-        reduced = cost + prices @ self.blocks.usage
-        reduced[self.plain.columns] = 0.0
-        return reduced
+    def _costs(self, prices: Floats, *, costless: bool = False) -> ReducedCosts:
+        return ReducedCosts(self.blocks, self.pools.columns, prices, costless)
 
     def _price(self, sweep: Sweep, count: int) -> None:
-        """Solve the next blocks' pricing problems. Keep the bounds, and each plan that beats its pool."""
+        """Solve the next blocks' pricing problems, a piece at a time."""
         chosen = sweep.take(count)
-        if self.oracle is not None and len(chosen):
-            if sweep.cost is None:
-                sweep.cost = self._oracle_cost(sweep.prices, self.blocks.cost)
-            priced = self.oracle.minimise(
-                sweep.cost,
-                None if len(chosen) == len(self.blocks) else chosen,
-                gap=sweep.gap,
-                seconds=None if sweep.seconds is None else sweep.seconds * count / len(sweep.due),
-                cheap=self._cheap,
-                relax=self._relax,
-            )
-            self.fractional |= priced.fractional
-            sweep.bounds[chosen] = priced.bound
-            self._priced_in[chosen] = self._passes
-            least = sweep.least[chosen]
-            better = priced.value + PRICING.new_plan * np.abs(priced.value) < least
+        for piece in self.pools.pieces(chosen):
+            share = count * len(chosen[piece]) / len(chosen) / len(sweep.due)
+            self._price_piece(sweep, chosen[piece], None if sweep.seconds is None else share * sweep.seconds)
+
+    def _price_piece(self, sweep: Sweep, chosen: Ints, seconds: float | None) -> None:
+        """Keep these blocks' bounds, and each plan that beats its pool."""
+        assert self.oracle is not None
+        priced = self.oracle.minimise(
+            self._costs(sweep.prices),
+            chosen,
+            gap=sweep.gap,
+            seconds=seconds,
+            cheap=self._cheap,
+            relax=self._relax,
+        )
+        self.fractional |= priced.fractional
+        sweep.bounds[chosen] = priced.bound
+        self._priced_in[chosen] = self._passes
+        least = sweep.least[chosen]
+        better = priced.value + PRICING.new_plan * np.abs(priced.value) < least
+        if better.any():
             values = priced.x[np.repeat(better, self.blocks.sizes[chosen])]
             weights = np.isinf(least[better]).astype(float)  # a block's first plan has all its weight
-            self._found.append((chosen[better], values, weights))
+            self._found.append(self.pools.prepare(chosen[better], values, weights))
             sweep.least[chosen[better]] = priced.value[better]
-        if sweep.finished:
-            sweep.cost = None
 
     def _add_found(self) -> None:
         """Put the plans that were held back into the pools."""
-        found = self._found
+        self.pools.extend(self._found)
         self._found = []
-        if found:
-            self.pools.add(*(found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))))
 
     def _take_up_late_plans(self) -> None:
         """Add plans that were found at earlier prices. The present pass must not find them again."""
@@ -369,6 +366,6 @@ class NewtonPrimal(PrimalWork):
     def _ray_bound(self, ray: Floats, request: RayRequest) -> RayBound:
         bound = self.plain.bound(self.plain.usage.worth(ray), ray)
         if self.oracle is not None:
-            cost = self._oracle_cost(ray, 0.0)
+            cost = self._costs(ray, costless=True)
             bound += float(self.oracle.minimise(cost, self.pools.pooled, seconds=request.seconds).bound.sum())
         return RayBound(bound)

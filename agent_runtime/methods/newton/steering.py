@@ -13,9 +13,10 @@ from agent_runtime.methods.newton import accuracy, stabilisation
 from agent_runtime.methods.newton.accuracy import Climb, ErrorEstimate
 from agent_runtime.methods.newton.master import Master
 from agent_runtime.methods.newton.pacing import COMPLETE, Extent, PricingTimes
-from agent_runtime.methods.newton.parameters import PRICING, RAYS
+from agent_runtime.methods.newton.parameters import PILOT, PRICING, RAYS
 from agent_runtime.methods.newton.passes import Pass
 from agent_runtime.methods.newton.payloads import PricingRequest, SurveyRequest
+from agent_runtime.methods.newton.pilot import as_pilot, pilot_share
 from agent_runtime.methods.newton.rays import try_ray
 from agent_runtime.methods.newton.scales import Scales
 from agent_runtime.methods.newton.schedule import Decision, Schedule
@@ -49,10 +50,16 @@ class Unfinished:
 class NewtonSteering(Steering):
     """`prices` is the stability centre λ̄: the best prices so far."""
 
-    def __init__(self, decomposition: Decomposition, settings: Settings, incumbent: Incumbent) -> None:
+    def __init__(
+        self,
+        decomposition: Decomposition,
+        settings: Settings,
+        incumbent: Incumbent,
+        scales: Scales | None = None,
+    ) -> None:
         super().__init__(decomposition, settings, incumbent)
         self.limits = Limits(decomposition.lower, decomposition.upper)
-        self._set_scales(Scales.of(decomposition.blocks))
+        self._set_scales(scales or Scales.of(decomposition.blocks))
         self.times = PricingTimes(settings)
         self.schedule = Schedule(settings, incumbent)
         self.alpha = settings.alpha or 0.0  # both are 0 until the run sets them
@@ -85,10 +92,29 @@ class NewtonSteering(Steering):
         return self.save() | pools
 
     def run(self) -> Steps[Ending]:
-        """Price once for the first plans, and then make rounds until the schedule ends them."""
+        """Find the scales and the first prices, and go on from those."""
         if self.decomposition.problem.source is not None:  # only the agents have blocks to measure
             barrier = yield Directive("survey", self.prices, data=SurveyRequest(), iterating=False)
             self._set_scales(Scales.join(barrier.payloads(Scales)))
+        share = pilot_share(len(self.decomposition.labels), len(self.prices))
+        if share and not self.passes and not self.prices.any() and self.settings.max_epochs is None:
+            yield from self._start_from_pilot(share)
+        return (yield from self._generate_columns())
+
+    def _start_from_pilot(self, share: float) -> Steps[None]:
+        """Take the prices and the regularisers at which a few of the blocks settle, if they do."""
+        logger.info("a pilot runs on %.2g%% of the blocks", 100 * share)
+        settings = replace(self.settings, gap=PILOT.gap, synchronous=True)
+        pilot = NewtonSteering(
+            self.decomposition, settings, Incumbent(self.decomposition, PILOT.gap), self.scales
+        )
+        if (yield from as_pilot(pilot._generate_columns(), share)):
+            self.prices = pilot.prices
+            self.alpha = self.alpha or pilot.alpha
+            self.delta = self.delta or PILOT.delta * pilot.delta
+
+    def _generate_columns(self) -> Steps[Ending]:
+        """Price once for the first plans, and then make rounds until the schedule ends them."""
         self.prices = np.clip(self.prices, *self.price_range)
         warm = bool(self.prices.any())
         self.alpha = self.alpha or stabilisation.first_alpha(self.scales, warm)

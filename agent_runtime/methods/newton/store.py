@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,30 +14,40 @@ _OTHER = -128
 
 
 @dataclass(frozen=True, eq=False)
-class _Batch:
-    """Most values are small integers, and take a byte. `_OTHER` stands for the next of `others`."""
+class PackedPlans:
+    """Plans one after another. A small integer takes a byte, and `_OTHER` stands for the next of `others`."""
 
-    serials: Ints
     sizes: Ints
     small: Ints
     others: Floats
 
     @classmethod
-    def of(cls, serials: Ints, sizes: Ints, values: Floats) -> "_Batch":
+    def of(cls, sizes: Ints, values: Floats) -> "PackedPlans":
+        """Pack the values of plans of these sizes."""
         small = np.empty(len(values), dtype=np.int8)
         others = np.empty(len(values))
         count = pack(values, _OTHER, small, others)
-        return cls(serials, sizes, small, others[:count].copy())
+        return cls(sizes, small, others[:count].copy())
 
-    def only(self, wanted: Bools) -> "_Batch":
+    def only(self, wanted: Bools) -> "PackedPlans":
+        """Some of the plans."""
         entries = np.repeat(wanted, self.sizes)
         others = self.others[entries.compress(self.small == _OTHER)] if len(self.others) else self.others
-        return _Batch(self.serials[wanted], self.sizes[wanted], self.small[entries], others)
+        return PackedPlans(self.sizes[wanted], self.small[entries], others)
 
     def values(self) -> Floats:
+        """The inverse of `of`."""
         values = self.small.astype(float)
         values[np.flatnonzero(self.small == _OTHER)] = self.others
         return values
+
+
+class _Batch(NamedTuple):
+    serials: Ints
+    plans: PackedPlans
+
+    def only(self, wanted: Bools) -> "_Batch":
+        return _Batch(self.serials[wanted], self.plans.only(wanted))
 
 
 class PlanStore:
@@ -46,11 +57,11 @@ class PlanStore:
         self._batches: list[_Batch] = []
         self._issued = 0
 
-    def add(self, values: Floats, sizes: Ints) -> Ints:
-        """Keep plans that lie one after another, and return their serial numbers."""
-        serials = np.arange(self._issued, self._issued + len(sizes))
-        self._issued += len(sizes)
-        self._batches.append(_Batch.of(serials, sizes, values))
+    def add(self, plans: PackedPlans) -> Ints:
+        """Keep these plans, and return their serial numbers."""
+        serials = np.arange(self._issued, self._issued + len(plans.sizes))
+        self._issued += len(serials)
+        self._batches.append(_Batch(serials, plans))
         return serials
 
     def keep(self, serials: Ints) -> None:
@@ -67,7 +78,7 @@ class PlanStore:
         ascending = serials[order]
         for batch, wanted in self._holding(serials):
             found = batch.only(wanted)
-            yield order[np.searchsorted(ascending, found.serials)], found.values()
+            yield order[np.searchsorted(ascending, found.serials)], found.plans.values()
 
     def _holding(self, serials: Ints) -> Iterator[tuple[_Batch, Bools]]:
         marked = np.zeros(self._issued, dtype=bool)

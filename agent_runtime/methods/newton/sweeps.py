@@ -18,7 +18,6 @@ class Sweep:
     bounds: Floats  # what the oracles proved for each block; NaN until it is priced
     due: Ints  # the blocks to price, in that order
     taken: int = 0  # how many of those have had their turn
-    cost: Floats | None = None  # each column's cost + λ·usage; it is large, so kept only while it is needed
 
     @property
     def finished(self) -> bool:

@@ -54,6 +54,10 @@ class Table:
         kernel.products(self.start, self.row, self.value, np.ascontiguousarray(prices, float), products)
         return products
 
+    def add_worth(self, prices: Floats, items: Ints, costs: Floats) -> None:
+        """Add these items' λ·usage to their `costs`."""
+        kernel.reduced_costs(*self._arrays, np.ascontiguousarray(prices, float), items, costs)
+
     def total(self, weights: Floats) -> Floats:
         """The weighted sum of the items' usage."""
         usage = np.zeros(self.rows)
@@ -83,13 +87,14 @@ class Table:
         kernel.contrasts(*self._arrays, self.rows, items, group_start, scales, *new._arrays)
         return new._trimmed()
 
-    def extend(self, other: "Table") -> None:
-        """Add the items of `other`. The table grows in place, which spares a copy of an agent's largest."""
-        held = len(self.row)
-        self.start = np.concatenate([self.start, held + other.start[1:]])
+    def extend(self, others: Sequence["Table"]) -> None:
+        """Add their items. The table grows in place, which spares a copy of an agent's largest."""
+        ends = len(self.row) + starts_of(np.array([len(other.row) for other in others]))
+        starts = (first + other.start[1:] for first, other in zip(ends, others, strict=False))
+        self.start = np.concatenate([self.start, *starts])
         self._fit()
-        self.row[held:] = other.row
-        self.value[held:] = other.value
+        np.concatenate([other.row for other in others], out=self.row[ends[0] :])
+        np.concatenate([other.value for other in others], out=self.value[ends[0] :])
 
     def keep(self, items: Ints) -> None:
         """Drop all but these ascending items, in place."""
@@ -172,6 +177,5 @@ def stacked(tables: Sequence[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
     joined = Table.blank(tables[0].rows)
-    for table in tables:
-        joined.extend(table)
+    joined.extend(tables)
     return joined

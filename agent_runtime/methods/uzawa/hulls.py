@@ -10,7 +10,7 @@ from agent_runtime.oracles import Oracle
 
 
 class Hulls:
-    """Holds a `point`, at first `start` and then the last projection, and the plans behind it."""
+    """Holds a `point`, which moves in place from `start` to each projection, and the plans behind it."""
 
     def __init__(self, blocks: BlockSet, oracle: Oracle, start: Iterate) -> None:
         self._blocks = blocks
@@ -30,7 +30,7 @@ class Hulls:
         point = np.minimum(np.maximum(target, self._blocks.lower), self._blocks.upper)
         for batch in self._batches:
             point[batch.columns] = batch.wolfe.project(batch.padded(target))[batch.real]
-        self.point = point
+        self.point[:] = point
         return point
 
     def iterate(self, reduced_cost: Floats) -> Iterate:

@@ -100,7 +100,6 @@ class ProjectionParameters:
 class AlgebraParameters:
     """Where dense linear algebra gives way to sparse."""
 
-    dense_cells: int = 20_000  # up to here a dense product is quicker than a call into scipy.sparse
     dense_order: int = 400  # up to here ‖A‖ comes from all the eigenvalues of AAᵀ
     norm_tolerance: float = 1e-6  # relative, of the iteration that finds ‖A‖ beyond that
     norm_start: tuple[float, float] = (0.5, 1.5)  # the range of the entries of its first vector

@@ -58,6 +58,7 @@ _PACKER = Packer(
         Envelope,
         *_messages_in(messages, node_messages, liveness),
         messages.Receipt,
+        messages.UnbuiltShare,
         node_messages.ProcessSpec,
         node_messages.ProcessStatus,
         node_messages.Suspect,

@@ -1,0 +1,131 @@
+"""A pilot: the method is first run on a few of the blocks, each of which stands for many.
+
+Most passes of a large model only bring the prices near their optimum, and the usage of a random few tells
+that nearly as well as all blocks do. A pilot proves nothing, and only its prices are kept.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from agent_runtime.decomposition.blockset import BlockSet
+from agent_runtime.decomposition.iterate import Iterate
+from agent_runtime.methods.newton.parameters import PILOT
+from agent_runtime.methods.newton.payloads import PilotRequest
+from agent_runtime.methods.newton.primal import NewtonPrimal
+from agent_runtime.methods.protocol import (
+    Contribution,
+    Directive,
+    Ending,
+    Payload,
+    PrimalWork,
+    Recover,
+    Share,
+    Steps,
+)
+from agent_runtime.model.arrays import Floats, Ints
+from agent_runtime.model.errors import NoOptimum
+from agent_runtime.settings import Settings
+
+
+def pilot_share(blocks: int, rows: int) -> float | None:
+    """The share of the blocks for a pilot; None if that is too large to save anything."""
+    share = (PILOT.blocks + PILOT.blocks_per_row * rows) / blocks
+    return share if rows and share <= PILOT.largest_share else None
+
+
+def as_pilot(steps: Steps[Ending], share: float) -> Steps[bool]:
+    """Make a steering's `steps` on this share of the blocks. Says whether its prices settled.
+
+    The few blocks may be infeasible where all are not, so a proof of that only ends the pilot.
+    """
+    reply = None
+    for _ in range(PILOT.most_steps):
+        try:
+            step = steps.send(reply)
+        except StopIteration as stop:
+            return stop.value == Ending.CONVERGED
+        except NoOptimum:
+            return False
+        if isinstance(step, Recover):
+            return True
+        if isinstance(step, Directive):
+            assert isinstance(step.data, Payload)
+            step = Directive("pilot", step.prices, data=PilotRequest(share, step.data), iterating=False)
+        reply = yield step
+    return False
+
+
+class PilotedPrimal(PrimalWork):
+    """A primal agent's work on all its blocks, and while a pilot lasts, on a few of them."""
+
+    def __init__(self, blocks: BlockSet, settings: Settings, start: Iterate | None) -> None:
+        self._all = NewtonPrimal(blocks, settings, start)
+        self._few: NewtonPrimal | None = None
+        self._settings = settings
+
+    def tick(self, directive: Directive, number: int) -> float:
+        """A tick of whichever the directive is for."""
+        request = directive.data
+        if not isinstance(request, PilotRequest):
+            self._few = None
+            return self._all.tick(directive, number)
+        if self._few is None:
+            few = stand_ins(self._all.blocks, request.share, self._settings.seed)
+            self._few = NewtonPrimal(few, self._settings, None)
+        return request.share * self._few.tick(replace(directive, data=request.inner), number)
+
+    def contribute(self, directive: Directive) -> Contribution:
+        """The answer, likewise."""
+        if not isinstance(directive.data, PilotRequest):
+            return self._all.contribute(directive)
+        assert self._few is not None
+        return self._few.contribute(replace(directive, data=directive.data.inner))
+
+    def iterate(self) -> Iterate:
+        """That of all the blocks."""
+        return self._all.iterate()
+
+    def catch_up(self, ticks: float) -> float:
+        """A pilot's passes are never cut short."""
+        return self._all.catch_up(ticks)
+
+    def move(self, blocks: BlockSet, gained: Sequence[Share]) -> None:
+        """A pilot begins anew."""
+        self._few = None
+        self._all.move(blocks, gained)
+
+
+def stand_ins(blocks: BlockSet, share: float, seed: int) -> BlockSet:
+    """About this share of the blocks, each with its cost and usage times the number that it stands for."""
+    rng = np.random.default_rng([seed, int(blocks.ids[0])])
+    chosen, stands_for = _drawn(_chances(blocks, share), rng)
+    few = blocks.take(chosen)
+    factor = stands_for[few.block_of]
+    usage = few.usage.copy()
+    usage.data *= factor[usage.indices]
+    return replace(few, cost=factor * few.cost, usage=usage)
+
+
+def _chances(blocks: BlockSet, share: float) -> Floats:
+    """A block's chance follows its part in the rows, so a slack or a large plant is sure of a place."""
+    width = np.minimum(blocks.upper - blocks.lower, PILOT.widest)
+    part = np.zeros(len(blocks))
+    usage = blocks.usage
+    for first, last in zip(usage.indptr[:-1].tolist(), usage.indptr[1:].tolist(), strict=True):
+        columns = usage.indices[first:last]
+        reach = np.abs(usage.data[first:last]) * width[columns]
+        if (total := reach.sum()) > 0:
+            np.add.at(part, blocks.block_of[columns], reach / total)
+    even = PILOT.even_share + (1 - PILOT.even_share) * part / (part.mean() or 1.0)
+    return np.minimum(share * even, 1.0)
+
+
+def _drawn(chances: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """Systematic sampling in a random order: the number drawn is as expected, and at least one."""
+    chances = chances / min(chances.sum(), 1.0)
+    order = rng.permutation(len(chances))
+    marks = np.floor(np.concatenate([[0.0], chances[order].cumsum()]) + rng.uniform(0.01, 0.99))
+    chosen = np.sort(order[np.diff(marks) > 0])
+    return chosen, 1.0 / chances[chosen]

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from agent_runtime.decomposition.blockset import BlockSet
 from agent_runtime.decomposition.iterate import Iterate
-from agent_runtime.model.arrays import Bools, Floats, Ints, starts_of
+from agent_runtime.model.arrays import Bools, Floats, Ints, segment_sums, starts_of
 from agent_runtime.model.status import Stage
 from agent_runtime.model.verify import TOLERANCE, excess
 from agent_runtime.recovery.attempt import Attempt
@@ -29,6 +29,8 @@ class CoreParameters:
     # as they all pull on the same rows.
     jitter: tuple[float, float] = (0.2, 1.0)
     zero_margin: float = 1e-300  # derived: below any real margin, yet positive, so that jitter orders ties
+    lumpy_blocks: int = 100  # a core is lumpy with fewer blocks that have integers,
+    lumpy_blocks_per_row: float = 1.5  # or with fewer than this for each coupling row
     least_improvement: float = 1e-10  # relative; a smaller one is not worth a verification
 
 
@@ -111,6 +113,18 @@ class Core:
     def continuous_usage(self) -> bool:
         """Whether blocks can shift their usage continuously, so that a few plans describe them badly."""
         return bool(np.any(self.coupled & ~self.blocks.integer & ~self.blocks.plain))
+
+    @cached_property
+    def integers(self) -> Floats:
+        """For each block with rows of its own, how many of its integers can move."""
+        blocks = self.blocks
+        return segment_sums(blocks.integer & ~blocks.plain & (blocks.lower < blocks.upper), blocks.column_start)
+
+    @cached_property
+    def lumpy(self) -> bool:
+        """Whether a few large blocks with continuous usage decide the cost. Sub-MIPs then far outdo walks."""
+        few = max(PARAMETERS.lumpy_blocks, PARAMETERS.lumpy_blocks_per_row * len(self.lower))
+        return self.continuous_usage and self.complete and 0 < np.count_nonzero(self.integers) < few
 
     @cached_property
     def tallies(self) -> Tallies:

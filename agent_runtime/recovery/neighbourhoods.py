@@ -13,6 +13,7 @@ import numpy as np
 from agent_runtime.model.arrays import Bools, Floats, Ints, segment_sums
 from agent_runtime.recovery.core import Core, plain_regrets
 from agent_runtime.recovery.never_whole import most_free_columns, most_switches
+from agent_runtime.recovery.pricing import Pricer
 from agent_runtime.recovery.restriction import Restriction, over_columns, over_plans
 from agent_runtime.recovery.rounding import NEGLIGIBLE, fractional
 
@@ -24,6 +25,14 @@ class NeighbourhoodParameters:
     """What a neighbourhood sets free. All are empirical."""
 
     continuous_per_integer: int = 40  # continuous columns that are set free, for each unit of `size`
+    few_continuous: int = 20_000  # if the core has no more, all are free
+    whole_mixed: int = 6  # times `size`: the most integers in mixed blocks that are set free whole
+    disputed_lead: float = 0.6  # taken off the rank, from 0 to 1, of a block that differs from the relaxation
+    columns_first: float = 0.5  # the chance that all differing integers come before any whole block
+    integrality: float = 1e-4  # a mix of plans this near to an integer agrees with it
+    repriced_blocks: int = 100
+    price_steps: int = 12  # times that they are priced, each with
+    price_noise: float = 0.03  # this much more deviation in the prices' logarithms
     shortlist: int = 8  # times `size`: the plans that decide which rows are related
     least_blocks: int = 2
     least_row_place: float = 2.0  # the rows up to this place, from 0, are always free
@@ -52,7 +61,7 @@ def suited_to(core: Core) -> list[Neighbourhood]:
     if not len(core.lower):
         return [rins, free_blocks]
     if core.continuous_usage:
-        return [rens, rins, free_blocks, free_rows]
+        return [rens, disputed_blocks, NearPrices(), rins, free_rows]
     return [restricted_master, restricted_master_by_rows, rins, free_blocks, free_rows]
 
 
@@ -80,23 +89,57 @@ def rins(core: Core, x: Floats, size: int, rng: np.random.Generator) -> Restrict
 
     This is relaxation induced neighbourhood search, with the pool's plans in the place of the LP's point.
     """
-    current = core.add_point(x)
-    others = _ranked_plans(core, x, current, rng)
-    pool = core.pool
-    differences = (pool.plans[others] - pool.plans[current[pool.block[others]]]).tocoo()
-    integer = core.blocks.integer[differences.col]
-    if core.broken(x).any():
-        # The relaxed point must stay within reach, or the rows may be impossible to meet.
-        in_use = core.relaxed.weights_in(pool)[others] > NEGLIGIBLE
-        size = max(size, len(np.unique(differences.col[in_use[differences.row] & integer])))
-    free = np.zeros(len(x), dtype=bool)
-    free[_without_repeats(differences.col[integer])[:size]] = True
-    return _sub_mip(core, x, free, pool.block[others], size, rng)
+    free, likeliest, size = _likely_changes(core, x, size, rng)
+    return _sub_mip(core, x, free, likeliest, size, rng)
 
 
 def rens(core: Core, x: Floats, size: int, rng: np.random.Generator) -> Restriction:
-    """Relaxation enforced neighbourhood search: `rins` around the rounded relaxation, wherever `x` is."""
-    return rins(core, core.rounded(), size, rng)
+    """Relaxation enforced neighbourhood search: `rins` around the rounded relaxation, wherever `x` is.
+
+    If few blocks are mixed they are set free whole, since no mix of their plans may be near a solution.
+    """
+    blocks = core.blocks
+    rounded = core.rounded()
+    free, likeliest, size = _likely_changes(core, rounded, size, rng)
+    mixed = (segment_sums(_disputed(core, rounded), blocks.column_start) > 0)[blocks.block_of]
+    if np.sum(mixed & blocks.integer) <= PARAMETERS.whole_mixed * size:
+        free |= mixed
+    return _sub_mip(core, rounded, free, likeliest, size, rng)
+
+
+def disputed_blocks(core: Core, x: Floats, size: int, rng: np.random.Generator) -> Restriction:
+    """Set free the integers on which `x` and the relaxation differ, and then whole blocks, mostly theirs."""
+    blocks = core.blocks
+    disputed = _disputed(core, x)
+    rank = rng.random(len(blocks))
+    rank -= PARAMETERS.disputed_lead * (segment_sums(disputed, blocks.column_start) > 0)
+    column_rank = rank[blocks.block_of] - disputed * (rng.random() < PARAMETERS.columns_first) * 2
+    return _sub_mip(core, x, _first_integers(core, column_rank, size), np.argsort(rank), size, rng)
+
+
+class NearPrices:
+    """Set free the integers that the blocks would change first if the prices moved.
+
+    Where the relaxation is weak, the best solutions are the blocks' answers to prices that are some way off.
+    """
+
+    __name__ = "near_prices"
+
+    def __init__(self) -> None:
+        self._pricer: Pricer | None = None
+
+    def __call__(self, core: Core, x: Floats, size: int, rng: np.random.Generator) -> Restriction:
+        """The `Neighbourhood`."""
+        blocks = core.blocks
+        self._pricer = self._pricer or Pricer(core, PARAMETERS.repriced_blocks)
+        rank = np.where(_disputed(core, x), -1.0, np.inf)
+        for step in range(PARAMETERS.price_steps):
+            noise = rng.standard_normal(len(core.prices)) + rng.standard_normal()
+            prices = core.prices * np.exp((1 + step) * PARAMETERS.price_noise * noise)
+            changed = np.abs(self._pricer.quick_answers(prices, x) - x) > NEGLIGIBLE
+            rank[changed] = np.minimum(rank, step + rng.random(len(blocks))[blocks.block_of])[changed]
+        likeliest = np.argsort(np.minimum.reduceat(rank, blocks.column_start[:-1]), kind="stable")
+        return _sub_mip(core, x, _first_integers(core, rank, size), likeliest, size, rng)
 
 
 def free_blocks(core: Core, x: Floats, size: int, rng: np.random.Generator) -> Restriction:
@@ -126,11 +169,45 @@ def free_rows(core: Core, x: Floats, size: int, rng: np.random.Generator) -> Res
 
     # The same size may be a few rows of all blocks, or many rows of a few.
     decisions = blocks.integer & core.coupled
+    if not decisions.any():  # as where integers only switch an output on
+        decisions = blocks.integer
     column_share = min(1.0, size / max(int(decisions.sum()), 1))
     row_share = column_share ** rng.uniform(*PARAMETERS.row_share_power)
     within_rows = farthest_row <= max(PARAMETERS.least_row_place, row_share * len(place))
     free = _first_blocks(core, order, within_rows & decisions, size) & within_rows
     return _sub_mip(core, x, free, order, size, rng)
+
+
+def _likely_changes(core: Core, x: Floats, size: int, rng: np.random.Generator) -> tuple[Bools, Ints, int]:
+    """The integers on which the likeliest plans differ from `x`, those plans' blocks, and the size needed."""
+    current = core.add_point(x)
+    others = _ranked_plans(core, x, current, rng)
+    pool = core.pool
+    differences = (pool.plans[others] - pool.plans[current[pool.block[others]]]).tocoo()
+    integer = core.blocks.integer[differences.col]
+    if core.broken(x).any():
+        # The relaxed point must stay within reach, or the rows may be impossible to meet.
+        in_use = core.relaxed.weights_in(pool)[others] > NEGLIGIBLE
+        size = max(size, len(np.unique(differences.col[in_use[differences.row] & integer])))
+    free = np.zeros(len(x), dtype=bool)
+    free[_without_repeats(differences.col[integer])[:size]] = True
+    return free, pool.block[others], size
+
+
+def _disputed(core: Core, x: Floats) -> Bools:
+    """The integers in which `x` differs from the relaxed point."""
+    blocks = core.blocks
+    relaxed = np.where(blocks.plain, core.relaxed.x, core.relaxed.weights_in(core.pool) @ core.pool.plans)
+    return blocks.integer & (np.abs(x - relaxed) > PARAMETERS.integrality)
+
+
+def _first_integers(core: Core, rank: Floats, size: int) -> Bools:
+    """About `size` integers that can move: those of least rank, with all ties. An infinite one has no place."""
+    blocks = core.blocks
+    ranked = blocks.integer & (blocks.lower < blocks.upper) & np.isfinite(rank)
+    if ranked.sum() <= size:
+        return ranked
+    return ranked & (rank <= np.partition(rank[ranked], size)[size])
 
 
 def _ranked_plans(core: Core, x: Floats, current: Ints, rng: np.random.Generator) -> Ints:
@@ -220,6 +297,8 @@ def _sub_mip(
         order = _block_order(core, likeliest, rng)
         widths = np.cumsum(segment_sums(~blocks.integer, blocks.column_start)[order])
         following[order[widths <= PARAMETERS.continuous_per_integer * size]] = True
+        if widths[-1] <= PARAMETERS.few_continuous:
+            free = free | ~blocks.integer
         if core.broken(x).any():
             weights = core.relaxed.weights
             mixed = np.bincount(core.pool.block[: len(weights)], weights > NEGLIGIBLE) > 1

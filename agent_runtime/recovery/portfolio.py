@@ -19,7 +19,7 @@ from agent_runtime.recovery.core import Core
 from agent_runtime.recovery.fixing import HighsProof, KnapsackProof
 from agent_runtime.recovery.knapsacks import Knapsacks
 from agent_runtime.recovery.local_search import suits_walks
-from agent_runtime.recovery.neighbourhoods import suited_to
+from agent_runtime.recovery.neighbourhoods import disputed_blocks, suited_to
 from agent_runtime.recovery.repacking import Repacking
 from agent_runtime.recovery.searches import LocalSearch, Search, SubMipSearch
 from agent_runtime.recovery.threads import spawn
@@ -121,9 +121,22 @@ class Portfolio:
         self.core.adopt_incumbent()
 
     def round_by_sub_mip(self) -> None:
-        """Where usage is continuous, this mostly beats what walks have found, unless it has had its turn."""
-        if self.core.continuous_usage and not self._sub_mips[0].effort:
-            self._run(self._sub_mips[:1], 1, ONE_TURN)
+        """Where usage is continuous, this mostly beats what walks have found, unless it has had its turn.
+
+        On a lumpy core, a later attempt would only find again what the first has found.
+        """
+        core = self.core
+        record = self._sub_mips[0]
+        if core.lumpy and core.best is not None and not self.attempt.afresh:
+            record.effort = 1.0
+        if core.continuous_usage and not record.effort:
+            self._run([record], 1, ONE_TURN)
+
+    def search_disputed_blocks(self, patience: Patience) -> None:
+        """Improve the core's solution by that neighbourhood alone."""
+        if self.core.best is not None:
+            records = [record for record in self._sub_mips if record.search.name == disputed_blocks.__name__]
+            self._run(records, self._threads, patience)
 
     def search_locally(self, patience: Patience) -> None:
         """Improve the core's solution by local search alone."""

@@ -35,7 +35,7 @@ PARAMETERS = PricingParameters()
 
 
 class Pricer:
-    """Each method prices the blocks once, adds the plans to the core's pool, and returns how many are new.
+    """Each method prices the blocks once. Most add the plans to the core's pool, and count the new ones.
 
     It takes at most `size` blocks, and prefers those that use a row which the point `x` breaks. `complete`
     says whether a larger size would give no more.
@@ -68,6 +68,16 @@ class Pricer:
     def at(self, prices: Floats, rng: np.random.Generator) -> int:
         """The best plans at these prices."""
         return int(self._price(prices @ self._blocks.usage, self._choose(rng)).sum())
+
+    def quick_answers(self, prices: Floats, x: Floats) -> Floats:
+        """`x`, with each block that has a fast oracle at its best plan for these prices. No plan is added."""
+        blocks = self._blocks
+        answers = x.copy()
+        if len(self._candidates) and len(fast := np.flatnonzero(~has_slow_oracle(self._oracle))):
+            cost = (blocks.cost + prices @ blocks.usage)[self._columns]
+            priced = self._oracle.minimise(cost, fast, gap=PARAMETERS.gap)
+            answers[blocks.columns_of(self._candidates[fast])] = priced.x
+        return answers
 
     def perturbed(self, rng: np.random.Generator) -> int:
         """The best plans under noisy costs. A block's noise grows until it shakes out new ones."""

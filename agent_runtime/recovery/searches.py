@@ -15,7 +15,7 @@ from agent_runtime.recovery.core import Core
 from agent_runtime.recovery.dispatch import dispatch
 from agent_runtime.recovery.local_search import Pace, PenalisedPoint, Walk
 from agent_runtime.recovery.milp import Milp
-from agent_runtime.recovery.neighbourhoods import Neighbourhood
+from agent_runtime.recovery.neighbourhoods import Neighbourhood, rens
 from agent_runtime.recovery.pricing import Pricer
 
 Submit = Callable[[Floats], bool]  # takes a point of the core, and says whether it stands up to verification
@@ -77,6 +77,7 @@ class SubMipParameters:
     """The size of a neighbourhood, and the work that HiGHS may spend on it. All are empirical."""
 
     first_size: float = 100.0  # about the number of integer variables
+    first_blocks: float = 6.0  # or where usage is continuous, the integers of so many blocks, if that is more
     size_per_row: int = 4  # more for each coupling row, unless usage is continuous
     rows_counted: int = 100
     least_size: float = 20.0
@@ -106,6 +107,13 @@ SUB_MIP = SubMipParameters()
 
 # Among plans, cuts take most of HiGHS's time and its heuristics find the solutions.
 FEW_CUTS: dict[str, Option] = {"mip_pool_soft_limit": 1, "mip_allow_cut_separation_at_nodes": False}
+# With continuous usage and a solution to start from, HiGHS's own sub-MIPs take as long as ours, and find less.
+BRANCHING_ONLY: dict[str, Option] = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_max_nodes": 2000,
+}
 
 
 class LocalSearch(Search):
@@ -187,6 +195,9 @@ class SubMipSearch(Search):
         self.size = SUB_MIP.first_size
         if not core.continuous_usage:
             self.size += SUB_MIP.size_per_row * min(len(core.lower), SUB_MIP.rows_counted)
+        elif neighbourhood is not rens:
+            usual = core.integers.sum() / max(np.count_nonzero(core.integers), 1)
+            self.size = max(self.size, SUB_MIP.first_blocks * float(usual))
         self._most_integers = 0  # in any sub-MIP so far
 
     def prepare(self, rng: np.random.Generator) -> Work:
@@ -215,6 +226,7 @@ class SubMipSearch(Search):
         core = self.core
         incumbent = core.attempt.incumbent
         gap = core.value - incumbent.bound
+        start_is_near = not repairing and self.neighbourhood is not rens
         absolute_gap = SUB_MIP.gap_share * max(gap, 0.0) if math.isfinite(gap) else 0.0
         return {
             "mip_max_nodes": SUB_MIP.nodes,
@@ -225,6 +237,7 @@ class SubMipSearch(Search):
             "mip_heuristic_run_feasibility_jump": repairing and not core.continuous_usage,
             "random_seed": int(rng.integers(2**31)),
             **({} if core.continuous_usage else FEW_CUTS),
+            **(BRANCHING_ONLY if core.continuous_usage and start_is_near else {}),
         }
 
     def _seconds(self, model: Milp, repairing: bool) -> float:

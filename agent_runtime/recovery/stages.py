@@ -48,6 +48,7 @@ class StageParameters:
     brief_local_search: Patience = Patience(turns=2, gain=0.1)
     repair: RepairTurns = RepairTurns(local_search=8, sub_mip=4)
     local_search: Patience = Patience(turns=2, gain=0.05)
+    disputed_blocks: Patience = Patience(turns=4, gain=0.05)  # in its place, on a lumpy core
     all_searches: Patience = Patience(turns=16, gain=0.02)
 
     # HiGHS may well settle a small model quickly, so the searches give way to it sooner. A model is small if
@@ -81,8 +82,10 @@ def run_stages(attempt: Attempt, iterate: Iterate | None, prices: Floats, whole_
 
 def _first_walks(portfolio: Portfolio) -> None:
     """From an accurate iterate, local search alone mostly meets the gap, sooner than crossover ends."""
-    portfolio.repair(PARAMETERS.first_walks, 0)
-    if portfolio.attempt.meets_gap(portfolio.core.relaxed_value()):
+    lumpy = portfolio.core.lumpy
+    if portfolio.attempt.early or not lumpy:
+        portfolio.repair(PARAMETERS.first_walks, 0)
+    if not lumpy and portfolio.attempt.meets_gap(portfolio.core.relaxed_value()):
         portfolio.search_locally(PARAMETERS.first_local_search)
 
 
@@ -104,6 +107,7 @@ def _brief_search(portfolio: Portfolio) -> None:
         portfolio.repair(PARAMETERS.brief_repair.local_search, PARAMETERS.brief_repair.sub_mip)
     if within_reach:
         portfolio.round_by_sub_mip()
+    if within_reach and not portfolio.core.lumpy:
         portfolio.search_locally(PARAMETERS.brief_local_search)
 
 
@@ -115,7 +119,10 @@ def _repair(portfolio: Portfolio) -> None:
 
 
 def _local_search(portfolio: Portfolio) -> None:
-    portfolio.search_locally(PARAMETERS.local_search)
+    if portfolio.core.lumpy:
+        portfolio.search_disputed_blocks(PARAMETERS.disputed_blocks)
+    else:
+        portfolio.search_locally(PARAMETERS.local_search)
 
 
 def _all_searches(portfolio: Portfolio) -> None:

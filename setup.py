@@ -16,7 +16,7 @@ DIRECTIVES = {
     "cdivision": True,
 }
 # Fused multiply-adds would round differently from the interpreted source.
-FLAGS = [] if os.name == "nt" else ["-O2", "-g0", "-ffp-contract=off"]
+FLAGS = [] if os.name == "nt" else ["-O2", "-ftree-vectorize", "-g0", "-ffp-contract=off"]
 
 STEP_IMPORT = re.compile(r"^from (agent_runtime\.kernels\.\w+\.\w+) import (?:\([^)]*\)|.*)$", re.MULTILINE)
 

@@ -32,6 +32,7 @@ MODULES = {
     "model.settings": "settings",
     "model.tighten": "decomposition.tighten",
     "oracles.call": "oracles.protocol",
+    "oracles.sub_mip": "recovery.sub_mip",
     "recovery.balance": "recovery.rounding",
     "recovery.improve": "recovery.portfolio",
     "recovery.jobs": "recovery.searches",

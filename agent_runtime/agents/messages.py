@@ -15,12 +15,12 @@ from agent_runtime.methods.protocol import (
     Data,
     Directive,
     DualStep,
+    Payload,
     Share,
     Usage,
 )
 from agent_runtime.model.arrays import Floats, Ints
 from agent_runtime.model.source import Source
-from agent_runtime.oracles.sub_mip import SubMip, SubMipOutcome
 
 EVERY = -1
 SOURCE = -1  # in place of a block, where the fault is in the problem's source
@@ -125,10 +125,10 @@ class Collected(Message):
 
 @dataclass(frozen=True, eq=False)
 class Search(Message):
-    """Asks a primal agent to solve one of recovery's sub-MIPs. The `number` rises with each."""
+    """Asks a primal agent to make a turn of one of recovery's searches. The `number` rises with each."""
 
     number: int
-    job: SubMip
+    job: Payload  # a `recovery.remote.Job`
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,7 @@ class Searched(Message):
     """Answers a `Search`."""
 
     number: int
-    outcome: SubMipOutcome
+    outcome: Payload
 
 
 @dataclass(frozen=True, eq=False)

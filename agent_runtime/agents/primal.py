@@ -1,7 +1,7 @@
 """The primal agent: between two barriers it ticks at its own pace, always at the epoch's prices."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -42,6 +42,8 @@ from agent_runtime.settings import Settings
 
 if TYPE_CHECKING:
     from agent_runtime.agents.own_blocks import OwnBlocks
+    from agent_runtime.methods.protocol import Payload
+    from agent_runtime.recovery.remote import Job
 
 Chore = Collect | Release | Assign | SourceRequest
 
@@ -202,7 +204,7 @@ class PrimalAgent(Agent):
     def _work(self, update: bool) -> float:
         if (search := self._search) is not None:
             self._search = None
-            self._send(Searched(search.epoch, search.number, search.job.solve()))
+            self._send(Searched(search.epoch, search.number, cast("Job[Payload]", search.job).solve()))
             return 0.0
         if self._trials:
             self._on_trial = self._trials.pop(0)

@@ -50,7 +50,7 @@ class Chains:
     prices, surcharge, toll
         For each row.
     tuning
-        Has the fields of `WalkParameters`.
+        Has the fields of `ChainParameters`.
     seed
         Decides all chance.
     """

@@ -17,7 +17,7 @@ from cython import Py_ssize_t as Index
 from cython import double
 from numpy.typing import NDArray
 
-INFINITY = cython.declare(double, float("inf"))
+from agent_runtime.kernels.knapsack.rows import INFINITY, RowPacker
 
 
 @cython.final
@@ -71,19 +71,19 @@ class Tree:
     share: double[::1]  # for each item, how often it was packed lately
     loss_in: double[::1]
     loss_out: double[::1]
-    table: double[:, ::1]  # the most profit from a row's first items, for each room
-    backward: double[::1]
+    packer: RowPacker
     answer: cython.int[::1]
 
     margin: double
-    root_steps: Index
-    node_steps: Index
-    patience: Index
+    least_steps: Index
+    steps_per_group: double
+    root_factor: Index
+    least_patience: Index
+    patience_share: double
     shrink: double
     deflection: double
     memory: double
 
-    work = cython.declare(cython.longlong, visibility="readonly")  # in the last run
     cutoff = cython.declare(double, visibility="public")
     finished = cython.declare(cython.bint, visibility="readonly")
     nodes = cython.declare(cython.longlong, visibility="readonly")
@@ -116,15 +116,16 @@ class Tree:
         self.share = np.zeros(items)
         self.loss_in = np.zeros(items)
         self.loss_out = np.zeros(items)
-        widest = int(model.room.max(initial=0)) + 1
-        self.table = np.zeros((np.bincount(model.row).max(initial=0) + 1, widest))
-        self.backward = np.zeros(widest)
+        most_items = int(np.bincount(model.row).max(initial=0))
+        self.packer = RowPacker(len(model.room), most_items + 1, int(model.room.max(initial=0)))
         self.answer = np.zeros(groups, dtype=np.int32)
         self.cutoff = cutoff
         self.margin = margin
-        self.root_steps = tuning.root_steps
-        self.node_steps = tuning.node_steps
-        self.patience = tuning.patience
+        self.least_steps = tuning.least_steps
+        self.steps_per_group = tuning.steps_per_group
+        self.root_factor = tuning.root_factor
+        self.least_patience = tuning.least_patience
+        self.patience_share = tuning.patience_share
         self.shrink = tuning.shrink
         self.deflection = tuning.deflection
         self.memory = tuning.memory
@@ -134,12 +135,17 @@ class Tree:
         self.nodes = 0
         self.finished = bool(model.room.min(initial=0) < 0)
 
+    @property
+    def work(self) -> int:
+        """The cells that the last `run` or `relax` filled."""
+        return self.packer.work
+
     def run(self, work: cython.longlong) -> NDArray[np.integer] | None:
         """Search until about `work` cells are filled. Returns each group's item at the next solution."""
         found: cython.bint = False
         with cython.nogil:
-            self.work = 0
-            while not (self.finished or found) and self.work < work:
+            self.packer.work = 0
+            while not (self.finished or found) and self.packer.work < work:
                 found = self._visit()
         return np.array(self.answer) if found else None
 
@@ -151,7 +157,7 @@ class Tree:
         bound: double = INFINITY
         item: Index
         with cython.nogil:
-            self.work = 0
+            self.packer.work = 0
             if not self.finished and self._propagate():
                 self._list_open()
                 bound = self._ascend(steps, reach)
@@ -170,7 +176,8 @@ class Tree:
             self._backtrack()
             return False
         self._list_open()
-        bound: double = self._ascend(self.root_steps if self.nodes == 1 else self.node_steps, INFINITY)
+        steps: Index = max(self.least_steps, cython.cast(Index, self.steps_per_group * self.open_count))
+        bound: double = self._ascend(steps * (self.root_factor if self.nodes == 1 else 1), INFINITY)
         if bound > self.cutoff:
             self._backtrack()
             return False
@@ -195,6 +202,7 @@ class Tree:
         best: double = -INFINITY
         pace: double = 1.0
         idle: Index = 0
+        patience: Index = max(self.least_patience, cython.cast(Index, self.patience_share * steps))
         place: Index
         group: Index
         for place in range(self.open_count):
@@ -211,7 +219,7 @@ class Tree:
                 for place in range(self.open_count):
                     group = self.open_groups[place]
                     self.best_multipliers[group] = self.multipliers[group]
-            elif idle % self.patience == 0:
+            elif idle % patience == 0:
                 pace *= self.shrink
             norm: double = 0.0
             for place in range(self.open_count):
@@ -250,44 +258,30 @@ class Tree:
             bound += self.multipliers[self.open_groups[place]]
             self.times_packed[self.open_groups[place]] = 0
         for row in range(self.room.shape[0]):
-            room: Index = self._fill_table(row)
-            first: Index = self.open_start[row]
-            bound -= self.table[self.open_start[row + 1] - first, room]
-            for place in range(self.open_start[row + 1] - first - 1, -1, -1):
-                item: Index = self.open_items[first + place]
-                self.share[item] *= self.memory
-                if self.table[place + 1, room] > self.table[place, room]:
-                    room -= self.weight[item]
+            count: Index = self._load_row(row)
+            bound -= self.packer.pack(row, count, self.room[row])
+            for place in range(count):
+                item: Index = self.open_items[self.open_start[row] + place]
+                packed: cython.int = self.packer.packed[place]
+                self.share[item] = self.memory * self.share[item] + (1 - self.memory) * packed
+                if packed:
                     self.times_packed[self.group[item]] += 1
                     self.packed[self.group[item]] = item
-                    self.share[item] += 1 - self.memory
         return bound
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def _fill_table(self, row: Index) -> Index:
-        """Returns the room that the table goes up to: the row's, or all that its open items weigh."""
+    def _load_row(self, row: Index) -> Index:
+        """Give the packer the row's open items, and return how many they are."""
         first: Index = self.open_start[row]
         count: Index = self.open_start[row + 1] - first
-        room: Index = 0
         place: Index
-        cell: Index
-        for place in range(count):
-            room += self.weight[self.open_items[first + place]]
-        room = min(room, self.room[row])
         for place in range(count):
             item: Index = self.open_items[first + place]
-            profit: double = self.multipliers[self.group[item]] - self.cost[item]
-            weight: Index = self.weight[item]
-            for cell in range(weight):
-                self.table[place + 1, cell] = self.table[place, cell]
-            for cell in range(weight, room + 1):
-                self.table[place + 1, cell] = max(
-                    self.table[place, cell], self.table[place, cell - weight] + profit
-                )
-        self.work += (count + 1) * (room + 8)
-        return room
+            self.packer.profit[place] = self.multipliers[self.group[item]] - self.cost[item]
+            self.packer.weight[place] = self.weight[item]
+        return count
 
     @cython.cfunc
     @cython.nogil
@@ -298,7 +292,12 @@ class Tree:
         place: Index
         item: Index
         for row in range(self.room.shape[0]):
-            self._find_losses(row)
+            count: Index = self._load_row(row)
+            self.packer.find_losses(count, self.room[row])
+            for place in range(count):
+                item = self.open_items[self.open_start[row] + place]
+                self.loss_in[item] = self.packer.loss_in[place]
+                self.loss_out[item] = self.packer.loss_out[place]
         for place in range(self.open_count):
             group: Index = self.open_groups[place]
             all_out: double = 0.0
@@ -311,34 +310,6 @@ class Tree:
                     and bound + all_out - self.loss_out[item] + self.loss_in[item] > self.cutoff
                 ):
                     self._drop(item)
-
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def _find_losses(self, row: Index) -> cython.void:
-        """What the row's profit falls by, with each open item forced in, and forced out."""
-        room: Index = self._fill_table(row)
-        first: Index = self.open_start[row]
-        count: Index = self.open_start[row + 1] - first
-        place: Index
-        cell: Index
-        for cell in range(room + 1):
-            self.backward[cell] = 0.0
-        for place in range(count - 1, -1, -1):
-            item: Index = self.open_items[first + place]
-            profit: double = self.multipliers[self.group[item]] - self.cost[item]
-            weight: Index = self.weight[item]
-            without: double = 0.0
-            beside: double = 0.0
-            for cell in range(room + 1):
-                without = max(without, self.table[place, cell] + self.backward[room - cell])
-            for cell in range(room - weight + 1):
-                beside = max(beside, self.table[place, cell] + self.backward[room - weight - cell])
-            self.loss_out[item] = self.table[count, room] - without
-            self.loss_in[item] = self.table[count, room] - beside - profit
-            for cell in range(room, weight - 1, -1):
-                self.backward[cell] = max(self.backward[cell], self.backward[cell - weight] + profit)
-        self.work += 3 * count * room
 
     @cython.cfunc
     @cython.nogil
@@ -401,7 +372,7 @@ class Tree:
         item: Index
         while changed:
             changed = False
-            self.work += self.cost.shape[0] + 1
+            self.packer.work += self.cost.shape[0] + 1
             for group in range(self.taken.shape[0]):
                 if self.taken[group] >= 0:
                     continue

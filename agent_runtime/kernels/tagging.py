@@ -70,7 +70,7 @@ class Writer:
     """The `default` hook for one value. `other(item, chunks)` takes what has no schema in `by_class`."""
 
     by_class: dict
-    other: object
+    other: Any
     chunks = cython.declare(list, visibility="readonly")
 
     def __init__(self, by_class: dict, other: Callable[[Any, list[Any]], Any]) -> None:
@@ -94,7 +94,7 @@ class Reader:
     """The `object_hook` for one value. `other(tagged, chunks)` takes what has no schema in `by_tag`."""
 
     by_tag: dict
-    other: object
+    other: Any
     chunks: list  # that are still to be read, the next one last
 
     def __init__(self, by_tag: dict, other: Callable[[Any, list[Any]], Any], chunks: Sequence[Any]) -> None:

@@ -32,6 +32,7 @@ class Payload:
     kinds: ClassVar[dict[str, type]] = {}  # every subclass, by its name on the wire
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         Payload.kinds[f"{cls.__module__}.{cls.__qualname__}"] = cls
 
 

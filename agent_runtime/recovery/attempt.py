@@ -6,8 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from agent_runtime.machine import usable_cores
 from agent_runtime.model.arrays import Floats
 from agent_runtime.model.status import BoundSource, Stage
 from agent_runtime.oracles.highs_model import Solver
-from agent_runtime.oracles.sub_mip import SubMip, SubMipOutcome
+from agent_runtime.recovery.remote import Job, Outcome, Remote
 
 
 @dataclass(frozen=True)
@@ -26,21 +25,11 @@ class AttemptParameters:
     poll_seconds: float = 0.02  # between two looks at whether the attempt should end
     grace_seconds: float = 0.25  # for cancelled work to hand in what it has
     measurable_seconds: float = 0.02  # a shorter call of HiGHS says nothing of the machine's load
+    remote_share: float = 0.7  # of the time that is left, which another host may take and still be heard
     largest_slowdown: float = 10.0  # the most that the load may stretch a time limit
 
 
 PARAMETERS = AttemptParameters()
-
-
-class Remote(Protocol):
-    """Cores on other hosts that solve sub-MIPs. Any thread may use it."""
-
-    @property
-    def slots(self) -> int:
-        """How many can be solved at a time."""
-
-    def solve(self, job: SubMip, unwanted: Callable[[], bool]) -> SubMipOutcome | None:
-        """The outcome; None if the caller must solve it after all, or once `unwanted` is true."""
 
 
 class Attempt:
@@ -70,7 +59,7 @@ class Attempt:
     cores
         How many cores the searches may keep busy now. HiGHS may take one for the whole model at any time.
     remote
-        Where sub-MIPs go first, if the run has other hosts that are idle.
+        Where jobs go first, if the run has other hosts that are idle.
     """
 
     def __init__(
@@ -149,6 +138,13 @@ class Attempt:
         """Take a bound on the whole model."""
         if not (self._closed or self.goal_met):
             self.incumbent.prove(bound, by)
+
+    def delegate(self, job: Job[Outcome]) -> Outcome | None:
+        """The outcome from another host, if one is free and answers. Otherwise the caller does the job."""
+        if self.remote is None:
+            return None
+        seconds = min(job.seconds, PARAMETERS.remote_share * self.seconds_left)
+        return self.remote.solve(replace(job, seconds=seconds), lambda: self.over)
 
     @contextmanager
     def limiting(self, highs: Solver, seconds: float) -> Iterator[None]:

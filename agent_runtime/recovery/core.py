@@ -118,13 +118,15 @@ class Core:
     def integers(self) -> Floats:
         """For each block with rows of its own, how many of its integers can move."""
         blocks = self.blocks
-        return segment_sums(blocks.integer & ~blocks.plain & (blocks.lower < blocks.upper), blocks.column_start)
+        return segment_sums(
+            blocks.integer & ~blocks.plain & (blocks.lower < blocks.upper), blocks.column_start
+        )
 
     @cached_property
     def lumpy(self) -> bool:
         """Whether a few large blocks with continuous usage decide the cost. Sub-MIPs then far outdo walks."""
         few = max(PARAMETERS.lumpy_blocks, PARAMETERS.lumpy_blocks_per_row * len(self.lower))
-        return self.continuous_usage and self.complete and 0 < np.count_nonzero(self.integers) < few
+        return self.continuous_usage and self.complete and 0 < int(np.count_nonzero(self.integers)) < few
 
     @cached_property
     def tallies(self) -> Tallies:

@@ -35,8 +35,8 @@ class FixingParameters:
     easy_nodes: int = 10  # after a tree of no more, the step doubles
     hard_nodes: int = 100  # if the next tree has more, it is given up and the step is halved again
     margin: float = 0.04  # of the room for regret
-    first_cells: int = 50_000_000  # in a turn
-    most_cells: int = 400_000_000
+    first_cells: int = 100_000_000  # in a turn
+    most_cells: int = 800_000_000
     slice_cells: int = 10_000_000  # between two looks at whether the attempt is over
 
     # With HiGHS.
@@ -124,6 +124,7 @@ class KnapsackProof(Proof):
                 self.exhausted = True
                 return
             self._cutoff = min(self._cutoff, last)
+            self._note_promise(bound, last)
             tree.cutoff = self._cutoff + self._error - self._left.offset
             items = tree.run(PARAMETERS.slice_cells)
             if items is not None:
@@ -137,13 +138,17 @@ class KnapsackProof(Proof):
                 self._step *= 2 if self._bold else 1 / 2
                 self._tree = None
 
+    def _note_promise(self, bound: float, last: float) -> None:
+        """The more cutoffs are still to come, the less hope that they will be reached."""
+        whole_rise = self._bound_above(last) - bound
+        share = (self._bound_above(self._cutoff) - bound) / whole_rise if whole_rise > 0 else 1.0
+        self.promise = share**2
+
     def _plant(self, bound: float, last: float, prices: Floats) -> None:
         """Begin the tree for the next cutoff."""
         whole_rise = max(self._bound_above(last) - bound, self._error)
         self._step = max(self._step, PARAMETERS.first_step * whole_rise, self._error)
         self._cutoff = min(self._cutoff_below(bound + self._step), last)
-        share = min((self._bound_above(self._cutoff) - bound) / whole_rise, 1.0) if whole_rise else 1.0
-        self.promise = share**2  # the more cutoffs are still to come, the less hope that they will be reached
         room = max(self._cutoff - self._knapsacks.lagrangian(prices), 0.0) + self._error
         self._left = self._knapsacks.only(self._knapsacks.regrets(prices) <= room)
         margin = PARAMETERS.margin * room

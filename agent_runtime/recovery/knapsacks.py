@@ -9,6 +9,7 @@ import numpy as np
 
 from agent_runtime.decomposition.blockset import BlockSet
 from agent_runtime.kernels.knapsacks import Tree
+from agent_runtime.methods.protocol import Payload
 from agent_runtime.model.arrays import Bools, Floats, Ints, starts_of
 from agent_runtime.model.verify import TOLERANCE
 from agent_runtime.recovery.tallies import Tallies
@@ -18,12 +19,14 @@ from agent_runtime.recovery.tallies import Tallies
 class TreeParameters:
     """The subgradient method, and the largest search. All but `unit_error` are empirical."""
 
-    root_steps: int = 300
-    node_steps: int = 80
-    patience: int = 8  # steps without a better bound, after which the steps shrink
+    least_steps: int = 25  # at a node,
+    steps_per_group: float = 0.3  # or this many for each open group,
+    root_factor: int = 6  # and at the root so many times that
+    least_patience: int = 5  # steps without a better bound, after which the steps shrink,
+    patience_share: float = 0.05  # or this share of all
     shrink: float = 0.7
-    deflection: float = 0.6  # the share of the last direction in the next
-    memory: float = 0.97  # of how often an item was packed, from one step to the next
+    deflection: float = 0.85  # the share of the last direction in the next
+    memory: float = 0.98  # of how often an item was packed, from one step to the next
 
     most_groups: int = 4000  # the search keeps their square in multipliers
     most_cells: int = 20_000_000  # in the tables of all rows
@@ -35,7 +38,7 @@ PARAMETERS = TreeParameters()
 
 
 @dataclass(frozen=True, eq=False)
-class Knapsacks:
+class Knapsacks(Payload):
     """Groups of items, of which a solution takes one each. The last row is for items that weigh nothing.
 
     Attributes

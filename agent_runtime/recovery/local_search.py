@@ -11,24 +11,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent_runtime.kernels.ejection import Chains
 from agent_runtime.model.arrays import Floats, Ints
 from agent_runtime.recovery.core import Core
 from agent_runtime.recovery.followers import Followers
 from agent_runtime.recovery.items import Items
+from agent_runtime.recovery.walk_job import WalkJob
 
 
 @dataclass(frozen=True)
 class WalkParameters:
-    """How a walk chooses its moves and adapts its penalties. All but `row_slack` are empirical."""
+    """How a walk is set up. All but `row_slack` are empirical."""
 
     continuous_step: tuple[float, float] = (0.05, 0.5)  # of a plain column, in typical entries of its rows
-
-    longest_chain: int = 8  # in moves
-    breadth: int = 1000  # the entries read in search of one move
-    skipped: float = 0.1  # the chance that a scan passes over an item, so that chains differ
-    doubt: float = 0.7  # a chain counts up to this share of the harm to rows that it has yet to touch
-    mending: float = 0.8  # the chance that a chain starts from a broken row, if there is one
 
     # The first surcharge on a typical entry is a typical regret: the largest of these three.
     regret_quantile: float = 0.25
@@ -38,13 +32,8 @@ class WalkParameters:
     toll: float = 0.03  # in typical entries: the excess that is added to a broken row's
     repair_toll: float = 0.3  # while there is no solution
 
-    calm_chains_per_fall: int = 50
-    surcharge_range: float = 1e6  # a surcharge stays within this factor of the walk's first
-
-    slices: int = 16  # of a walk, at least; each has its own temperature
-    longest_slice: int = 2_000_000  # in entries read, between two looks at whether the attempt is over
     heat: float = 1.0  # in shares of the gap for each group: the most that a temperature of 1 stands for
-    cooling: float = 0.2  # the last temperature, as a share of the first
+    seconds_per_entry: float = 1e-7  # that another host is given; many times what an entry takes
 
     row_slack: float = 1e-9  # derived: relative; above rounding errors, far below verification's tolerance
     least_improvement: float = 1e-9  # relative, for a point to count as a new best
@@ -84,7 +73,7 @@ class Walk:
     core, x, rng
         Where it searches, where it starts, and its source of chance.
     surcharge
-        An earlier walk's, or None.
+        An earlier walk's, or None. The attribute of this name is as the walk has adapted it.
     width
         About how many items it considers: those of least regret.
     """
@@ -112,50 +101,55 @@ class Walk:
         if surcharge is not None:
             surcharge = np.clip(surcharge, *np.outer(PARAMETERS.inherited_surcharge, typical))
         toll = PARAMETERS.repair_toll if core.best is None else PARAMETERS.toll
-        self._chains = Chains(
-            items,
-            rows.lower - slack,
-            rows.upper + slack,
-            rows.prices,
-            typical if surcharge is None else surcharge,
-            toll * core.typical_entries,
-            PARAMETERS,
-            int(rng.integers(2**48)),
-        )
+        self._lower = rows.lower - slack
+        self._upper = rows.upper + slack
+        self._prices = rows.prices
+        self._toll = toll * core.typical_entries
+        self._seed = int(rng.integers(2**48))
+        self._counts = items.count
+        self.surcharge = typical if surcharge is None else surcharge
 
     @property
     def size(self) -> int:
         """The number of items and of their entries."""
         return len(self._items) + self._items.usage.nnz
 
-    @property
-    def surcharge(self) -> Floats:
-        """For each row, as the walk has adapted it."""
-        return self._chains.surcharges()
-
     def run(self, pace: Pace, found: Callable[[Floats], object]) -> bool:
-        """Walk, while cooling. `found` gets points that beat the core's best. Says if there was one."""
+        """Walk, on any host. `found` gets points that beat the core's best. Says if there was one."""
         core = self._core
-        chains = self._chains
-        at_start = core.value - self._start_value - PARAMETERS.least_improvement * abs(self._start_value)
-        enough = core.attempt.sufficient_value - self._start_value
-        chains.best_value = to_beat = at_start
-        slices = max(PARAMETERS.slices, pace.work // PARAMETERS.longest_slice)
-        for done in range(slices):
-            if core.attempt.over or not len(self._items) or chains.best_value <= enough:
-                break
-            temperature = pace.temperature * self._heat * PARAMETERS.cooling ** (done / slices)
-            chains.run(pace.work // slices, temperature, pace.rise, enough)
-            if chains.best_value < to_beat == math.inf:  # a first solution does not wait for the end
-                to_beat = chains.best_value
-                found(self._point(chains.best_counts()))
-        if chains.best_value < to_beat:
-            found(self._point(chains.best_counts()))
-        return chains.best_value < at_start
+        items = self._items
+        start = self._start_value
+        job = WalkJob(
+            seconds=1.0 + PARAMETERS.seconds_per_entry * pace.work,
+            group_start=items.group_start,
+            cost=items.cost,
+            usage=items.usage,
+            count=items.count,
+            most=items.most,
+            lower=self._lower,
+            upper=self._upper,
+            prices=self._prices,
+            surcharge=self.surcharge,
+            toll=self._toll,
+            seed=self._seed,
+            work=pace.work,
+            rise=pace.rise,
+            temperature=pace.temperature * self._heat,
+            to_beat=core.value - start - PARAMETERS.least_improvement * abs(start),
+            enough=core.attempt.sufficient_value - start,
+        )
+        outcome = core.attempt.delegate(job)
+        if outcome is None:
+            outcome = job.walk(lambda: core.attempt.over, lambda counts: found(self._point(counts)))
+        self._counts = outcome.counts
+        self.surcharge = outcome.surcharge
+        if outcome.best_counts is not None:
+            found(self._point(outcome.best_counts))
+        return outcome.best_counts is not None
 
     def position(self) -> PenalisedPoint:
         """Where the walk stands now, which may break rows."""
-        return PenalisedPoint(self._point(self._chains.counts()), np.abs(self._core.prices) + self.surcharge)
+        return PenalisedPoint(self._point(self._counts), np.abs(self._core.prices) + self.surcharge)
 
     def _point(self, counts: Ints) -> Floats:
         return self._followers.settled(self._start + (counts - self._items.count) @ self._items.change)

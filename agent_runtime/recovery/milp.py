@@ -12,12 +12,11 @@ from agent_runtime.model.arrays import Bools, Floats
 from agent_runtime.model.problem import Problem
 from agent_runtime.oracles import highs_model
 from agent_runtime.oracles.highs_model import Option, Solver
-from agent_runtime.oracles.sub_mip import SubMip, SubMipOutcome
 from agent_runtime.recovery.attempt import Attempt
+from agent_runtime.recovery.sub_mip import SubMip, SubMipOutcome
 from agent_runtime.recovery.threads import spawn
 
 TIGHT_TOLERANCE = 1e-9  # on feasibility, where HiGHS's own has let a false point through; empirical
-REMOTE_SHARE = 0.7  # of the time that is left, which another host may take, and still be heard; empirical
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +94,7 @@ def search(
     found: Callable[[Floats], None],
 ) -> SubMipOutcome:
     """Solve a sub-MIP on another host if one is free, and else here. `found` gets its best point at least."""
-    outcome = None
-    if attempt.remote is not None:
-        limit = min(seconds, REMOTE_SHARE * attempt.seconds_left)
-        job = SubMip(model.constraints, model.cost, model.offset, start, options, limit)
-        outcome = attempt.remote.solve(job, lambda: attempt.over)
+    outcome = attempt.delegate(SubMip(seconds, model.constraints, model.cost, model.offset, start, options))
     if outcome is None:
         highs = model.load(start, **options)
         run(attempt, highs, found, seconds)

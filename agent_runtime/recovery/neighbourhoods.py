@@ -202,7 +202,7 @@ def _disputed(core: Core, x: Floats) -> Bools:
 
 
 def _first_integers(core: Core, rank: Floats, size: int) -> Bools:
-    """About `size` integers that can move: those of least rank, with all ties. An infinite one has no place."""
+    """About `size` integers that can move: those of least finite rank, with all ties."""
     blocks = core.blocks
     ranked = blocks.integer & (blocks.lower < blocks.upper) & np.isfinite(rank)
     if ranked.sum() <= size:

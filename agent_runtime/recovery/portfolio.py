@@ -34,6 +34,7 @@ class PortfolioParameters:
     repeatable_threads: int = 2  # fixed, so that a run is the same on every machine
     most_threads: int = 16  # on the coordinator's own cores
     most_turns: int = 64  # at a time, with those on other hosts; the coordinator must cut them all
+    slots_per_walker: int = 3  # a walk goes on from the last, so other hosts get further walkers of their own
     memory: float = 0.6  # the share of a search's record that outlives its next turn
     gain_credit: float = 0.003  # added to every gain, so that a search without luck still gets turns
     win_credit: float = 0.02  # added for each win, as late gains are small and rare
@@ -85,7 +86,9 @@ class Portfolio:
         self.core = core
         self.attempt = core.attempt
         self._sub_mips = [_Record(SubMipSearch(core, neighbourhood)) for neighbourhood in suited_to(core)]
-        self._local = [_Record(LocalSearch(core))] if suits_walks(core) else []
+        remote = 0 if self.attempt.remote is None else self.attempt.remote.slots
+        walkers = 1 + min(remote, PARAMETERS.most_turns) // PARAMETERS.slots_per_walker
+        self._local = [_Record(LocalSearch(core)) for _ in range(walkers)] if suits_walks(core) else []
         self._threads = PARAMETERS.repeatable_threads if self.attempt.repeatable else PARAMETERS.most_turns
         self._exact: list[_Record] = []  # these need a solution to start from
 
@@ -104,8 +107,7 @@ class Portfolio:
     def search_exactly(self, patience: Patience) -> None:
         """Run the exact searches and local search in parallel."""
         if self.core.best is not None:
-            records = self._exact + self._local  # each makes one turn at a time
-            self._run(records, min(self._threads, len(records)), patience)
+            self._run(self._exact + self._local, self._threads, patience)
 
     def repair(self, local_turns: int, sub_mip_turns: int) -> None:
         """Until the core has a solution: local search, then the likeliest neighbourhood, wider each time.
@@ -141,7 +143,7 @@ class Portfolio:
     def search_locally(self, patience: Patience) -> None:
         """Improve the core's solution by local search alone."""
         if self.core.best is not None:
-            self._run(self._local, 1, patience)
+            self._run(self._local, len(self._local), patience)
 
     def improve(self, patience: Patience, beside: Future[None] | None = None) -> None:
         """Run all the searches in parallel. With `beside`, they end when it does."""
@@ -192,8 +194,7 @@ class Portfolio:
 
     def _pick(self, records: list[_Record]) -> _Record:
         """A search that has had no turn yet, or else one drawn by its record."""
-        # Other searches than sub-MIPs begin where their last turn ended.
-        records = [record for record in records if not record.running or record in self._sub_mips]
+        records = [record for record in records if not record.running or record.search.parallel]
         for record in records:
             if not record.effort and not record.running:
                 return record
@@ -235,7 +236,9 @@ class Portfolio:
         record.gain = PARAMETERS.memory * record.gain + gain
         record.effort = PARAMETERS.memory * record.effort + effort
         record.running -= 1
-        logger.debug("after a turn of %s the gap is %.3g", record.search.name, self.attempt.incumbent.gap)
+        logger.debug(
+            "after %.2f s of %s the gap is %.3g", seconds, record.search.name, self.attempt.incumbent.gap
+        )
 
     def _share_proved(self, before: float) -> float:
         """The share of the gap that the bound has closed since it was `before`."""

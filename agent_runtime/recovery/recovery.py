@@ -12,7 +12,8 @@ from agent_runtime.decomposition.iterate import Iterate
 from agent_runtime.machine import usable_cores
 from agent_runtime.model.arrays import Floats
 from agent_runtime.model.status import Stage
-from agent_runtime.recovery.attempt import PARAMETERS, Attempt, Remote
+from agent_runtime.recovery.attempt import PARAMETERS, Attempt
+from agent_runtime.recovery.remote import Remote
 from agent_runtime.recovery.stages import run_stages
 from agent_runtime.recovery.threads import spawn
 from agent_runtime.recovery.whole_model import WholeModel

@@ -9,7 +9,6 @@ import numpy as np
 
 from agent_runtime.model.arrays import Floats
 from agent_runtime.oracles.highs_model import Option
-from agent_runtime.oracles.sub_mip import SubMipOutcome
 from agent_runtime.recovery import milp
 from agent_runtime.recovery.core import Core
 from agent_runtime.recovery.dispatch import dispatch
@@ -17,6 +16,7 @@ from agent_runtime.recovery.local_search import Pace, PenalisedPoint, Walk
 from agent_runtime.recovery.milp import Milp
 from agent_runtime.recovery.neighbourhoods import Neighbourhood, rens
 from agent_runtime.recovery.pricing import Pricer
+from agent_runtime.recovery.sub_mip import SubMipOutcome
 
 Submit = Callable[[Floats], bool]  # takes a point of the core, and says whether it stands up to verification
 Work = Callable[[Submit], None]  # one turn of a search
@@ -28,6 +28,7 @@ class Search(ABC):
     name: str  # for the log
     exhausted = False  # whether the last turn left it nothing new to try
     promise = 0.0  # the share of the gap that it expects to close, though its last turns have closed nothing
+    parallel = False  # whether several of its turns may run at once
 
     @abstractmethod
     def prepare(self, rng: np.random.Generator) -> Work:
@@ -107,7 +108,7 @@ SUB_MIP = SubMipParameters()
 
 # Among plans, cuts take most of HiGHS's time and its heuristics find the solutions.
 FEW_CUTS: dict[str, Option] = {"mip_pool_soft_limit": 1, "mip_allow_cut_separation_at_nodes": False}
-# With continuous usage and a solution to start from, HiGHS's own sub-MIPs take as long as ours, and find less.
+# With continuous usage and a solution to start from, HiGHS's own sub-MIPs double a turn, and seldom gain.
 BRANCHING_ONLY: dict[str, Option] = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -187,6 +188,8 @@ def log_uniform(between: tuple[float, float], rng: np.random.Generator) -> float
 
 class SubMipSearch(Search):
     """Large neighbourhood search: HiGHS on a neighbourhood that grows while it is easy, and else shrinks."""
+
+    parallel = True
 
     def __init__(self, core: Core, neighbourhood: Neighbourhood) -> None:
         self.core = core

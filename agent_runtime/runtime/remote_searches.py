@@ -1,4 +1,4 @@
-"""Recovery's sub-MIPs on the agents, which have nothing else to do once the relaxation has ended.
+"""Recovery's searches on the agents, which have nothing else to do once the relaxation has ended.
 
 A search is not repeated as an epoch's messages are. Its agent is rested instead, and the caller solves it.
 """
@@ -8,9 +8,11 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 from agent_runtime.agents.messages import Address, Outgoing, Search, Searched
-from agent_runtime.oracles.sub_mip import SubMip, SubMipOutcome
+from agent_runtime.methods.protocol import Payload
+from agent_runtime.recovery.remote import Job, Outcome
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +34,7 @@ PARAMETERS = RemoteSearchParameters()
 class _Pending:
     number: int
     ended: threading.Event = field(default_factory=threading.Event)
-    outcome: SubMipOutcome | None = None
+    outcome: Payload | None = None
 
 
 class RemoteSearches:
@@ -65,7 +67,7 @@ class RemoteSearches:
             now = time.monotonic()
             return sum(since <= now for since in self._free_from.values())
 
-    def solve(self, job: SubMip, unwanted: Callable[[], bool]) -> SubMipOutcome | None:
+    def solve(self, job: Job[Outcome], unwanted: Callable[[], bool]) -> Outcome | None:
         """Have an agent solve it. None if none is free, if it does not answer, or once `unwanted` is true."""
         with self._lock:
             now = time.monotonic()
@@ -79,9 +81,7 @@ class RemoteSearches:
         until = now + PARAMETERS.overrun * job.seconds + PARAMETERS.travel_seconds
         while not (pending.ended.wait(PARAMETERS.poll_seconds) or unwanted() or time.monotonic() > until):
             pass
-        outcome = pending.outcome
-        if outcome is not None and outcome.x is not None and outcome.x.shape != job.cost.shape:
-            outcome = None
+        outcome = cast(Outcome, pending.outcome) if pending.outcome and job.fits(pending.outcome) else None
         if outcome is None and not unwanted():
             logger.info("agent %s has not answered its search, which the coordinator takes over", agent)
         with self._lock:
@@ -101,7 +101,9 @@ class RemoteSearches:
         with self._lock:
             pending = self._pending.get(agent)
             if pending is not None and pending.number == answer.number and not pending.ended.is_set():
-                logger.debug("agent %s has solved search %d", agent, answer.number)
+                logger.debug(
+                    "agent %s has solved search %d: %s", agent, answer.number, type(answer.outcome).__name__
+                )
                 self.answered += 1
                 pending.outcome = answer.outcome
                 pending.ended.set()

@@ -11,7 +11,7 @@ from agent_runtime import solve
 from agent_runtime.applications import generate
 from agent_runtime.model.block import Block
 from agent_runtime.model.problem import Problem
-from agent_runtime.recovery import fixing, probing, repacking
+from agent_runtime.recovery import dives, fixing, probing, repacking
 from agent_runtime.recovery.fixing import HighsProof, KnapsackProof
 from agent_runtime.recovery.knapsacks import Knapsacks
 from agent_runtime.recovery.milp import Milp
@@ -167,7 +167,7 @@ def test_a_run_proves_an_optimum_that_the_prices_cannot():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_dive_offers_only_better_solutions_and_comes_near_the_optimum(monkeypatch, seed):
-    monkeypatch.setattr(repacking, "PARAMETERS", repacking.RepackingParameters(exact_groups=(8, 12)))
+    monkeypatch.setattr(dives, "PARAMETERS", dives.DiveParameters(exact_groups=(8, 12)))
     problem = choices(seed, groups=30)
     relaxation = by_newton(problem)
     core = core_of(relaxation)

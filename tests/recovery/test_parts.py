@@ -101,6 +101,9 @@ def test_a_swap_gains_where_no_shift_fits():
         neighbourhoods.rins,
         neighbourhoods.free_blocks,
         neighbourhoods.free_rows,
+        neighbourhoods.rens,
+        neighbourhoods.disputed_blocks,
+        neighbourhoods.NearPrices,
     ],
 )
 def test_a_neighbourhood_holds_its_centre_and_only_solutions(neighbourhood, seed):

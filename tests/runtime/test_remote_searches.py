@@ -1,30 +1,33 @@
-"""Sub-MIPs go to the agents, and whatever goes wrong with one costs only time."""
+"""Searches go to the agents, and whatever goes wrong with one costs only time."""
 
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
-from agent_runtime import verify
-from agent_runtime.agents.messages import Address, Searched
+from agent_runtime import generate, verify
+from agent_runtime.agents.messages import Address, PrimalSetup, Searched
+from agent_runtime.agents.primal import PrimalAgent
 from agent_runtime.decomposition.decompose import decompose
 from agent_runtime.decomposition.incumbent import Incumbent
-from agent_runtime.oracles.sub_mip import SubMip, SubMipOutcome
-from agent_runtime.recovery import milp
+from agent_runtime.recovery import dives, fixing, milp, repacking
+from agent_runtime.recovery import searches as turns
 from agent_runtime.recovery.attempt import Attempt
+from agent_runtime.recovery.sub_mip import SubMip, SubMipOutcome
 from agent_runtime.runtime import remote_searches
 from agent_runtime.runtime.remote_searches import RemoteSearches
 from agent_runtime.runtime.sockets import wire
-from tests.recovery.support import rough
+from agent_runtime.settings import Settings
+from tests.recovery.support import by_newton, rough
 from tests.running import wait_for
 from tests.truth import optimum, random_problem
 
 PROBLEM = random_problem(3, blocks=6)
 MODEL = milp.Milp.of(PROBLEM)
-JOB = SubMip(MODEL.constraints, MODEL.cost, MODEL.offset, None, {"mip_rel_gap": 0.0}, 60.0)
+JOB = SubMip(60.0, MODEL.constraints, MODEL.cost, MODEL.offset, None, {"mip_rel_gap": 0.0})
 AGENTS = [Address("primal", 0), Address("primal", 1)]
 
 
@@ -87,6 +90,8 @@ def test_an_agents_false_point_is_not_believed():
         asked = 0
 
         def solve(self, job, unwanted):
+            if not isinstance(job, SubMip):
+                return None
             self.asked += 1
             return SubMipOutcome(np.where(job.cost < 0, 7.0, 0.0), -1e9, True, 0)
 
@@ -101,3 +106,71 @@ def test_an_agents_false_point_is_not_believed():
     verdict = verify(decomposition.problem, decomposition.restore(recovery.incumbent.best.x))
     assert liar.asked and verdict.feasible
     assert verdict.objective == pytest.approx(optimum(decomposition.problem))
+
+
+class FaultyHosts:
+    """Real agents behind the wire, with a seeded schedule of kills and of lost, double or late answers."""
+
+    def __init__(self, seed):
+        self.agents = {Address("primal", number): self.new_agent(number) for number in range(4)}
+        self.searches = RemoteSearches(list(self.agents), 0)
+        self.kinds = set()
+        self._rng = np.random.default_rng(seed)
+        self._late = []
+
+    @staticmethod
+    def new_agent(number):
+        agent = PrimalAgent(Address("primal", number))
+        agent.receive(PrimalSetup(0, asdict(Settings()), None, None))
+        agent.work()
+        agent.outbox()
+        return agent
+
+    def turn(self):
+        for address, search in self.searches.outbox():
+            fault = self._rng.choice(["none", "none", "none", "lost", "killed", "late", "twice"])
+            if fault == "killed":
+                self.agents[address] = self.new_agent(address.number)
+                self.searches.lose([address])
+            elif fault != "lost":
+                agent = self.agents[address]
+                agent.receive(carried(search))
+                agent.work()
+                ((_, answer),) = agent.outbox()
+                self._late += [(address, answer)] * (fault in ("late", "twice"))
+                if fault != "late":
+                    self.kinds.add(type(answer.outcome).__name__)
+                    self.searches.hear(address, carried(answer))
+        if self._late and self._rng.random() < 0.05:
+            self.searches.hear(*self._late.pop())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_kind_of_search_runs_on_the_agents_whatever_the_schedule(seed, threads, monkeypatch):
+    impatient = remote_searches.RemoteSearchParameters(overrun=0, travel_seconds=0.3, rest_seconds=0.02)
+    monkeypatch.setattr(remote_searches, "PARAMETERS", impatient)
+    monkeypatch.setattr(dives, "PARAMETERS", dives.DiveParameters(exact_cells=10**7))
+    monkeypatch.setattr(fixing, "PARAMETERS", fixing.FixingParameters(first_cells=10**7, most_cells=10**7))
+    monkeypatch.setattr(turns, "SUB_MIP", turns.SubMipParameters(seconds=0.05))
+    monkeypatch.setattr(turns, "LOCAL", turns.LocalSearchParameters(most_entries=10**6))
+    monkeypatch.setattr(repacking, "PARAMETERS", repacking.RepackingParameters(most_per_turn=2))
+    problem = generate("assignment", tasks=120, robots=12, kind="d", seed=seed)
+    relaxation = by_newton(problem)
+    recovery = relaxation.recovery(gap=0.0, whole_model="never", seed=seed)
+    hosts = FaultyHosts(seed)
+    recovery.remote = hosts.searches
+    stop = threading.Event()
+    deadline = time.monotonic() + 150
+    running = threads.submit(
+        recovery.run, relaxation.iterate, relaxation.prices, final=True, deadline=deadline, stop=stop
+    )
+    while not running.done():
+        hosts.turn()
+        if len(hosts.kinds) == 3:
+            stop.set()
+        time.sleep(0.002)
+    running.result()
+    assert hosts.kinds == {"WalkOutcome", "DiveOutcome", "SubMipOutcome"}
+    best = recovery.incumbent.best
+    assert verify(problem, relaxation.decomposition.restore(best.x)).feasible
+    assert relaxation.bound <= recovery.incumbent.bound <= best.value <= 1.02 * relaxation.bound

@@ -15,9 +15,8 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import NoReturn
 
-from agent_runtime.methods import method_named
 from agent_runtime.methods.protocol import Data
-from agent_runtime.runtime.node.worker import run_worker
+from agent_runtime.runtime.node.worker import import_payloads, run_worker
 from agent_runtime.runtime.sockets.connection import ConnectionInfo
 from agent_runtime.runtime.sockets.node_messages import ProcessSpec
 from agent_runtime.settings import Settings
@@ -63,7 +62,7 @@ def start_workers(
     processes: Sequence[OsProcess]
     if FORKS:
         settings = Settings(**table)
-        method_named(settings.method)  # imported once here, not in every agent
+        import_payloads(connection, settings)  # once here, not in every agent
         if crowded:  # few models need it, but a copy in each of a crowd would fill the memory
             import scipy.sparse.csgraph  # noqa: F401
         # Before glibc 2.34 a range of descriptors is closed one by one, so it must have a near end.

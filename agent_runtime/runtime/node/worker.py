@@ -5,6 +5,7 @@ import os
 import signal
 import time
 import traceback
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import NoReturn
 
@@ -39,11 +40,18 @@ def run_worker(
         os._exit(1)
 
 
+def import_payloads(connection: ConnectionInfo, settings: Settings) -> None:
+    """The wire knows a payload only once its module is imported. Only other hosts are sent searches."""
+    method_named(settings.method)
+    if connection.on_tcp:
+        import_module("agent_runtime.recovery")
+
+
 class _Worker:
     def __init__(
         self, connection: ConnectionInfo, spec: ProcessSpec, settings: Settings, lifeline: Lifeline
     ) -> None:
-        method_named(settings.method)  # the wire knows its payloads only once it is imported
+        import_payloads(connection, settings)
         self._agents = {
             address: ScriptedAgent(address, settings.network, settings.seed, 0.0) for address in spec.agents
         }

@@ -13,7 +13,6 @@ from agent_runtime.decomposition.iterate import Iterate
 from agent_runtime.decomposition.scaling import Constraints
 from agent_runtime.methods import protocol
 from agent_runtime.model.source import Source
-from agent_runtime.oracles.sub_mip import SubMip, SubMipOutcome
 from agent_runtime.runtime.sockets import liveness, node_messages
 from agent_runtime.storage.packing import Malformed, Packer
 
@@ -73,8 +72,6 @@ _PACKER = Packer(
         Source,
         Iterate,
         Constraints,
-        SubMip,
-        SubMipOutcome,
     ],
     more=protocol.Payload.kinds,
 )

@@ -1,17 +1,19 @@
-"""A small MILP that a search of recovery wants solved, as plain data, so that any host can solve it."""
+"""A small MILP that a search of recovery wants solved."""
 
 import math
 from dataclasses import dataclass
 
 from agent_runtime.decomposition.scaling import Constraints
+from agent_runtime.methods.protocol import Payload
 from agent_runtime.model.arrays import Floats
 from agent_runtime.oracles import highs_model
 from agent_runtime.oracles.highs_model import Option, Solver, Status
+from agent_runtime.recovery.remote import Job
 
 
 @dataclass(frozen=True, eq=False)
-class SubMipOutcome:
-    """How a run of HiGHS ended. Nothing in it is trusted: `x` is verified, and the rest only steers."""
+class SubMipOutcome(Payload):
+    """How a run of HiGHS ended."""
 
     x: Floats | None
     objective: float  # infinite with no point
@@ -27,15 +29,14 @@ class SubMipOutcome:
 
 
 @dataclass(frozen=True, eq=False)
-class SubMip:
-    """Minimise `cost @ x + offset` from `start`, with these options of HiGHS's, for about `seconds`."""
+class SubMip(Job[SubMipOutcome]):
+    """Minimise `cost @ x + offset` from `start`, with these options of HiGHS's."""
 
     constraints: Constraints
     cost: Floats
     offset: float
     start: Floats | None
     options: dict[str, Option]
-    seconds: float
 
     def solve(self) -> SubMipOutcome:
         """Run HiGHS in this thread."""
@@ -46,3 +47,9 @@ class SubMip:
             highs.set_start(self.start)
         highs.run()
         return SubMipOutcome.of(highs)
+
+    def fits(self, outcome: Payload) -> bool:
+        """Its point, if it has one, must be of this model."""
+        return isinstance(outcome, SubMipOutcome) and (
+            outcome.x is None or outcome.x.shape == self.cost.shape
+        )

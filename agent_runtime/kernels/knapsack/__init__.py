@@ -1,0 +1,1 @@
+"""The steps of `kernels/knapsacks.py`, which are compiled with it as one file."""

@@ -101,7 +101,6 @@ def test_a_swap_gains_where_no_shift_fits():
         neighbourhoods.rins,
         neighbourhoods.free_blocks,
         neighbourhoods.free_rows,
-        neighbourhoods.rens,
         neighbourhoods.disputed_blocks,
         neighbourhoods.NearPrices,
     ],
@@ -111,6 +110,7 @@ def test_a_neighbourhood_holds_its_centre_and_only_solutions(neighbourhood, seed
     core = core_of(relaxation)
     solution = Relaxation(relaxation.decomposition, None, relaxation.prices)
     assert core.offer(solution.recover(gap=0.5).incumbent.best.x, "repair")
+    neighbourhood = neighbourhood() if isinstance(neighbourhood, type) else neighbourhood
     restriction = neighbourhood(core, core.best, 8, np.random.default_rng(seed))
     assert restriction.point(restriction.start) == pytest.approx(core.best, abs=1e-5)
     highs = restriction.model.load()

@@ -114,7 +114,7 @@ class PilotParameters:
 
     blocks: int = 500  # in a pilot,
     blocks_per_row: int = 40  # plus this many for each coupling row
-    largest_share: float = 0.1  # of all blocks; a larger pilot saves no more than it costs
+    largest_share: float = 0.06  # of all blocks; a larger pilot saves no more than it costs
     even_share: float = 0.5  # of a pilot, spread evenly; the rest goes by the blocks' parts in the rows
     widest: float = 1e6  # the range of a column that has no bound
     gap: float = 1e-3  # that a pilot aims at, as its blocks tell the prices no better

@@ -193,7 +193,9 @@ class Driver:
             return
         if whole_model.started:
             whole_model.check()
-        elif reason := self._hand_over.reason(self._transport.now(), finishing=coordinator.finishing):
+            return
+        finishing = coordinator.finishing and not self._steering.recovering  # that try may yet meet the gap
+        if reason := self._hand_over.reason(self._transport.now(), finishing=finishing):
             logger.info("HiGHS is given the whole model, as %s", reason)
             whole_model.start(self._budget.deadline, self._waiting_highs)
             if self._hand_over.unsuited:
@@ -250,8 +252,7 @@ class Driver:
         elif task.core is not None:
             self._recover_core(coordinator, supervisor, task, task.core)
         elif self._tries is not None and task.kind in (TaskKind.EARLY, TaskKind.RECOVER):
-            if seconds := self._tries.begin(task, self._budget.deadline):
-                self._await(self._tries.done_within, coordinator, supervisor, seconds)
+            self._tries.begin(task, self._budget.deadline)
             self._recorder.save(coordinator, if_due=True)
         else:
             self._recover(coordinator, supervisor, task)
@@ -309,16 +310,11 @@ class Driver:
             self._recovery_seconds += time.monotonic() - began
 
     def _await(
-        self,
-        done_within: Callable[[float], bool],
-        coordinator: Coordinator,
-        supervisor: Supervisor,
-        seconds: float = math.inf,
+        self, done_within: Callable[[float], bool], coordinator: Coordinator, supervisor: Supervisor
     ) -> None:
-        """Wait at most this long for recovery, and meanwhile keep the hosts and the records alive."""
-        until = time.monotonic() + seconds
+        """Wait for recovery, which has its own deadline, and meanwhile keep the hosts and the records alive."""
         turn = TURN_SECONDS if self._searches is None else SHORT_TURN_SECONDS
-        while not done_within(turn) and time.monotonic() < until:
+        while not done_within(turn):
             if not self._settings.simulate:  # virtual time stands still
                 self._receive(coordinator, supervisor, 0.0)
                 self._advance(coordinator)

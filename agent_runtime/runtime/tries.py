@@ -32,8 +32,6 @@ class TryParameters:
     pause_with_solution: float = 9.0
     growth: float = 2.0  # once there is a solution, the run's age also grows by this factor between tries,
     longest_share: float = 0.25  # and a try lasts at most this share of that age
-    # A try that the method asks for mostly ends the run, so for this long it has the cores to itself.
-    wait_seconds: float = 0.5
     # The coordinator gives up the interpreter's lock many times in an epoch, and each time a try keeps it
     # for this long. Python's own 5 ms would leave the agents waiting.
     switch_seconds: float = 2e-4
@@ -101,10 +99,10 @@ class Tries:
             if self._age() >= max(self._first_at, self._next_at):
                 coordinator.request(TaskKind.EARLY)
 
-    def begin(self, task: DriverTask, deadline: float | None) -> float:
-        """Begin a try, unless the method's last is still under way. Returns how long the agents may wait."""
+    def begin(self, task: DriverTask, deadline: float | None) -> None:
+        """Begin a try, unless the method's last is still under way."""
         if self._steering.recovering:
-            return 0.0
+            return
         self.stop(0.0)
         self._thread_began = age = self._age()
         if task.kind is TaskKind.EARLY:
@@ -114,7 +112,6 @@ class Tries:
         self._thread = RecoveryThread(self._recovery, task, self._steering, deadline)
         sys.setswitchinterval(min(PARAMETERS.switch_seconds, self._usual_switch))
         self._steering.recovering = task.kind is not TaskKind.EARLY
-        return PARAMETERS.wait_seconds if self._steering.recovering else 0.0
 
     def done_within(self, seconds: float) -> bool:
         """Wait at most this long for the try to end, if there is one. Raises what recovery raised."""

@@ -312,7 +312,7 @@ class Driver:
     def _await(
         self, done_within: Callable[[float], bool], coordinator: Coordinator, supervisor: Supervisor
     ) -> None:
-        """Wait for recovery, which has its own deadline, and meanwhile keep the hosts and the records alive."""
+        """Wait for recovery, which has its own deadline, and keep the hosts and the records alive."""
         turn = TURN_SECONDS if self._searches is None else SHORT_TURN_SECONDS
         while not done_within(turn):
             if not self._settings.simulate:  # virtual time stands still

@@ -1,4 +1,4 @@
-"""The knapsacks' bound, which packs only each row's core, against a plain dynamic programme over all items."""
+"""The knapsacks' bound, which packs only each row's core, against a dynamic programme over all items."""
 
 import numpy as np
 import pytest

@@ -17,7 +17,7 @@ from agent_runtime.methods.newton.parameters import POOLS, RESPONSE
 from agent_runtime.methods.newton.payloads import LineSearchRequest
 from agent_runtime.methods.newton.quadratic import maximise_model
 from agent_runtime.methods.newton.response import sample
-from agent_runtime.methods.newton.store import PlanStore
+from agent_runtime.methods.newton.store import PackedPlans, PlanStore
 from agent_runtime.methods.protocol import Directive
 from agent_runtime.model.block import Block
 from agent_runtime.model.problem import Problem
@@ -112,7 +112,7 @@ def test_the_store_gives_back_what_it_keeps():
     store = PlanStore()
     plans = [[1, 0], [-3], [0.5, 2, 1], [300], [1, 1], [0]]
     for some in (plans[:2], plans[2:4], plans[4:]):
-        store.add(np.concatenate(some).astype(float), np.array([len(plan) for plan in some]))
+        store.add(PackedPlans.of(np.array([len(plan) for plan in some]), np.concatenate(some).astype(float)))
     store.keep(np.array([0, 1, 2, 3, 5]))
     read = [(places.tolist(), values.tolist()) for places, values in store.read(np.array([5, 2, 1, 3]))]
     assert read == [([2], [-3]), ([1, 3], [0.5, 2, 1, 300]), ([0], [0])]
@@ -151,7 +151,7 @@ def test_the_store_gives_back_every_kind_of_value(seed):
     for _ in range(3):
         sizes = rng.integers(1, 6, 8)
         values = rng.choice([0, 1, -127, 127, -128, 128, 1e9, 0.5, -128.5], sizes.sum())
-        store.add(values, sizes)
+        store.add(PackedPlans.of(sizes, values))
         plans += np.split(values, np.cumsum(sizes)[:-1])
     kept = rng.permutation(24)[:10]
     store.keep(kept)

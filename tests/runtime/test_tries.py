@@ -42,9 +42,7 @@ def test_a_solution_comes_before_the_method_asks_and_changes_no_iterate(eager, t
 
 def test_the_agents_go_on_while_a_try_of_the_methods_lasts(monkeypatch):
     """The try is held back until more epochs have been made, so a run that waited for it would never end."""
-    monkeypatch.setattr(
-        tries, "PARAMETERS", tries.TryParameters(worth=1e9, wanted_seconds=0, wait_seconds=0.01)
-    )
+    monkeypatch.setattr(tries, "PARAMETERS", tries.TryParameters(worth=1e9, wanted_seconds=0))
     asked = threading.Event()
     went_on = threading.Event()
     epochs = set()

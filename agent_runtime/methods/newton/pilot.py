@@ -19,7 +19,6 @@ from agent_runtime.methods.protocol import (
     Directive,
     Ending,
     Payload,
-    PrimalWork,
     Recover,
     Share,
     Steps,
@@ -57,11 +56,11 @@ def as_pilot(steps: Steps[Ending], share: float) -> Steps[bool]:
     return False
 
 
-class PilotedPrimal(PrimalWork):
+class PilotedPrimal(NewtonPrimal):
     """A primal agent's work on all its blocks, and while a pilot lasts, on a few of them."""
 
     def __init__(self, blocks: BlockSet, settings: Settings, start: Iterate | None) -> None:
-        self._all = NewtonPrimal(blocks, settings, start)
+        super().__init__(blocks, settings, start)
         self._few: NewtonPrimal | None = None
         self._settings = settings
 
@@ -70,31 +69,23 @@ class PilotedPrimal(PrimalWork):
         request = directive.data
         if not isinstance(request, PilotRequest):
             self._few = None
-            return self._all.tick(directive, number)
+            return super().tick(directive, number)
         if self._few is None:
-            few = stand_ins(self._all.blocks, request.share, self._settings.seed)
+            few = stand_ins(self.blocks, request.share, self._settings.seed)
             self._few = NewtonPrimal(few, self._settings, None)
         return request.share * self._few.tick(replace(directive, data=request.inner), number)
 
     def contribute(self, directive: Directive) -> Contribution:
         """The answer, likewise."""
         if not isinstance(directive.data, PilotRequest):
-            return self._all.contribute(directive)
+            return super().contribute(directive)
         assert self._few is not None
         return self._few.contribute(replace(directive, data=directive.data.inner))
-
-    def iterate(self) -> Iterate:
-        """That of all the blocks."""
-        return self._all.iterate()
-
-    def catch_up(self, ticks: float) -> float:
-        """A pilot's passes are never cut short."""
-        return self._all.catch_up(ticks)
 
     def move(self, blocks: BlockSet, gained: Sequence[Share]) -> None:
         """A pilot begins anew."""
         self._few = None
-        self._all.move(blocks, gained)
+        super().move(blocks, gained)
 
 
 def stand_ins(blocks: BlockSet, share: float, seed: int) -> BlockSet:

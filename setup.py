@@ -1,5 +1,6 @@
 """Compile every module of agent_runtime/kernels. All else about the package is in pyproject.toml."""
 
+import multiprocessing
 import os
 import re
 from pathlib import Path
@@ -51,7 +52,11 @@ kernels = [
     for path in sorted(Path("agent_runtime/kernels").glob("*.py"))
     if path.stem != "__init__"
 ]
-extensions = cythonize(kernels, build_dir="build/cython", compiler_directives=DIRECTIVES, quiet=True)
+# A worker that is not forked would run this file again.
+workers = os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0
+extensions = cythonize(
+    kernels, build_dir="build/cython", compiler_directives=DIRECTIVES, quiet=True, nthreads=workers or 0
+)
 for extension in extensions:
     extension.optional = True  # with no compiler the install goes on, and the source runs interpreted
 

@@ -103,7 +103,10 @@ def solve(
     True
     """
     if not isinstance(problem, Problem):
-        raise InputError(f"solve() takes a Problem, not a {type(problem).__name__}; read(path) gives one")
+        raise InputError(
+            f"solve() takes a Problem, not a {type(problem).__name__}; read(path) gives one, and "
+            "agent_runtime.interfaces has a solver for the models of PuLP, Pyomo, CVXPY and linopy"
+        )
     if not (warm_start is None or isinstance(warm_start, Result)):
         raise InputError(
             f"warm_start must be the Result of an earlier run, not a {type(warm_start).__name__}"

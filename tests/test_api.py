@@ -144,3 +144,13 @@ def test_a_warm_start_from_an_unrelated_problem_does_no_harm():
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(InputError, match=message):
         solve(tasks(), **options)
+
+
+def test_an_infeasible_block_with_no_name_is_told_by_a_variable():
+    rows = ([[1, 1, 0, 0], [0, 0, 2, 2], [1, 0, 1, 0]], [1, 1, 0], [1, 1, 1])
+    names = ["a", "b", "odd", "even"]
+    problem = Problem(
+        [1] * 4, integrality=1, bounds=(0, 1), constraints=rows, blocks=[0, 0, 1, 1], names=names
+    )
+    result = solve(problem, simulate=True)
+    assert result.status == "infeasible" and "it holds the variable 'odd'" in result.message

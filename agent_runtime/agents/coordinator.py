@@ -166,9 +166,11 @@ class Coordinator:
                 raise NoOptimum(Status.INFEASIBLE, message.text)
             raise (InputError if self.began_at is None else RunError)(message.text)
         elif isinstance(message, m.BlockFailed):
-            name = self.steering.decomposition.block_name(message.block)
+            decomposition = self.steering.decomposition
+            name = decomposition.block_name(message.block)
             if message.infeasible:
-                raise NoOptimum(Status.INFEASIBLE, f"block '{name}' is infeasible by itself: {message.text}")
+                why = message.text + decomposition.block_hint(message.block)
+                raise NoOptimum(Status.INFEASIBLE, f"block '{name}' is infeasible by itself: {why}")
             raise RunError(f"block '{name}': {message.text}")
         elif isinstance(message, m.Ready):
             if message.has_setup:
@@ -283,7 +285,7 @@ class Coordinator:
             reply = None
             if isinstance(step, Directive):
                 if step.movable and not (yield from self._move_blocks()):
-                    return (yield from self._flow())
+                    return (yield from self._flow())  # which hands out the shares, and has plans found anew
                 reports = yield from self._epoch(step)
                 senders = [agent.number for agent in self._holdings.active]
                 everyone = senders[-1] == len(senders) - 1
@@ -301,7 +303,8 @@ class Coordinator:
         ):
             return True
         if not mover.carries_pools(plan):
-            return not mover.adopt(plan, self.epoch, self._now)
+            moved = mover.adopt(plan, self.epoch, self._now)
+            return not moved
         yield from mover.release(plan, self.epoch)
         if mover.adopt(plan, self.epoch, self._now):
             yield from mover.hand_out(self.epoch, self.iterate)

@@ -231,11 +231,13 @@ class Mover:
 
     def _silence_allowed(self, waiting: Round[Any]) -> float:
         """How long to wait for an agent that is not known to be slow."""
+        if self._last_pass is None:  # nothing tells yet how long its blocks may take
+            return math.inf
         longest = max(self._longest_epoch, self.balance.move_seconds)
         seconds = max(PARAMETERS.silent_factor * longest, PARAMETERS.silent_seconds)
         if self._in_pass:
             fewest = min(sum(map(len, self._holdings.ranges(agent))) for agent in waiting.missing)
-            seconds *= math.inf if self._last_pass is None else max(PARAMETERS.many_blocks / fewest, 1.0)
+            seconds *= max(PARAMETERS.many_blocks / fewest, 1.0)
         return seconds * PARAMETERS.patience_growth**self._evictions
 
     def _suspects(self, waiting: Round[Any]) -> list[Address]:

@@ -19,7 +19,7 @@ from agent_runtime.model.status import BoundSource
 from agent_runtime.model.verify import verify
 from agent_runtime.report.stored import read_result
 from agent_runtime.storage import run_folder
-from agent_runtime.storage.checkpoint import model_digest, read_checkpoint
+from agent_runtime.storage.checkpoint import model_digest, proof_digest, read_checkpoint
 from agent_runtime.storage.proof import PriceProof, read_proof
 
 
@@ -83,7 +83,8 @@ def audit(
     path = folder / run_folder.CHECKPOINT
     checkpoint = read_checkpoint(path) if path.exists() else None
     digest = model_digest(problem)
-    if any(record is not None and record.model != digest for record in (stored, checkpoint)):
+    expected = ((stored, proof_digest(problem) if problem.source else digest), (checkpoint, digest))
+    if any(record is not None and record.model != own for record, own in expected):
         raise InputError(f"{folder}: the run was of another model, or its model has changed; give its own")
 
     whole = gathered(problem)

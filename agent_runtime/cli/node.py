@@ -42,6 +42,8 @@ def execute(arguments: argparse.Namespace) -> int:
     if not piped and os.name == "posix" and os.stat(arguments.file).st_mode & 0o044:
         warning = f"{arguments.file}: others can read this file, and join the run with it; chmod 600 it"
         warnings.warn(warning, InputWarning, stacklevel=1)
+    if not piped:
+        print(f"Joining the run at {connection.control}. This command ends when the run does.", flush=True)
     run_node(connection, lifeline=piped)
     return Exit.OK
 

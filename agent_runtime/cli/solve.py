@@ -7,7 +7,7 @@ import contextlib
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,10 +30,19 @@ EXAMPLES = """\
   agent-runtime solve fleet.mps --hosts hosts.toml
   agent-runtime solve --resume runs/fleet"""
 
+
+def _share(text: str) -> float:
+    """A number, or a percentage as the output shows it."""
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a number such as 1e-3 or 0.1%, not '{text}'") from None
+
+
 # Each flag that is a setting: its type, its value's name, and its help.
-_SETTING_FLAGS: dict[str, tuple[type, str, str]] = {
+_SETTING_FLAGS: dict[str, tuple[Callable[[str], object], str, str]] = {
     "method": (str, "|".join(METHODS), "newton (the default) is fast; uzawa is the paper's Algorithm 1"),
-    "gap": (float, "G", "stop at this proved relative gap (default: 1e-3)"),
+    "gap": (_share, "G", "stop at this proved relative gap (default: 1e-3, or 0.1%%)"),
     "time_limit": (float, "SECONDS", "stop then, with the best solution so far (default: none)"),
     "max_epochs": (int, "N", "end the relaxation after this many epochs (default: no limit)"),
     "whole_model": (str, "auto|never", "whether HiGHS may be given the whole model (default: auto)"),
@@ -122,7 +131,7 @@ def _solve(
     from agent_runtime.applications import PATH_OPTIONS
     from agent_runtime.model.result import Result
     from agent_runtime.report.log import showing_log
-    from agent_runtime.report.progress import progress_display
+    from agent_runtime.report.progress import progress_display, tell
     from agent_runtime.runtime.run import Run
     from agent_runtime.storage.run_folder import RunFolder, check_unused
 
@@ -146,6 +155,11 @@ def _solve(
             with contextlib.closing(RunFolder(arguments.out)) as folder:
                 folder.write_result(result)
         return result
+    if launcher_name(settings) == "manual" and not (arguments.quiet or settings.simulate):
+        tell(
+            f"Nodes to wait for: {settings.nodes}. Copy {settings.connection_file} to each host, and run "
+            "`agent-runtime node` with it there."
+        )
     paths = inputs.source.keys() & {"file", "dec", *PATH_OPTIONS}
     try:
         with (

@@ -19,7 +19,7 @@ from agent_runtime.decomposition.detect import detect_blocks
 from agent_runtime.kernels.ordering import order_by
 from agent_runtime.model.arrays import Floats, Ints, as_slice, rows_of, starts_of
 from agent_runtime.model.errors import NoOptimum
-from agent_runtime.model.names import listed
+from agent_runtime.model.names import Numbered, listed
 from agent_runtime.model.problem import Problem
 from agent_runtime.model.status import Status
 from agent_runtime.model.structure import Structure, structure_of
@@ -79,6 +79,19 @@ class Decomposition:
         """The name of a block, or of the column that stands alone in it."""
         if self.labels[block] >= 0:
             return self.problem.block_names[self.labels[block]]
+        return self._first_variable(block)
+
+    def block_hint(self, block: int) -> str:
+        """Words that let the model's author find a block that has only a number, to end a message with."""
+        if (
+            self.labels[block] < 0
+            or not isinstance(self.problem.block_names, Numbered)
+            or not len(self.columns)
+        ):
+            return ""
+        return f"; it holds the variable '{self._first_variable(block)}'"
+
+    def _first_variable(self, block: int) -> str:
         return self.problem.names[self.columns[self.blocks.column_start[block]]]
 
 

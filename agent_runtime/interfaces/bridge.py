@@ -35,6 +35,7 @@ ALIASES = {
     "gapAbs": "abs_gap",
     "mip_abs_gap": "abs_gap",
     "timeLimit": "time_limit",
+    "timelimit": "time_limit",
     "threads": "primal_agents",
     "random_seed": "seed",
     "logPath": "log_file",

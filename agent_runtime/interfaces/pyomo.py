@@ -120,7 +120,10 @@ class AgentRuntime(SolverBase):
             raise util.NoOptimalSolutionError(f"{util.NoOptimalSolutionError.default_message} ({why})")
         if config.load_solutions:
             if results.solution_status == SolutionStatus.noSolution:
-                raise util.NoFeasibleSolutionError(f"{util.NoFeasibleSolutionError.default_message} ({why})")
+                raise util.NoFeasibleSolutionError(
+                    f"There is no solution to load: {why}. To get the results instead of this error, pass "
+                    "load_solutions=False to solve()."
+                )
             results.solution_loader.load_solution()
         results.timing_info.wall_time = time.monotonic() - began
         return results

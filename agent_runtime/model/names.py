@@ -29,9 +29,13 @@ class LazyNames(Sequence[str]):
         return [self._name_of(i) for i in chosen] if isinstance(chosen, range) else self._name_of(chosen)
 
 
+class Numbered(LazyNames):
+    """Names that tell nothing but their place."""
+
+
 def numbered(prefix: str, count: int) -> LazyNames:
     """prefix0, prefix1, ..."""
-    return LazyNames(count, f"{prefix}{{}}".format)
+    return Numbered(count, f"{prefix}{{}}".format)
 
 
 def chained(parts: Sequence[tuple[Sequence[str], int]]) -> LazyNames:

@@ -10,7 +10,7 @@ from agent_runtime.model.arrays import Floats
 from agent_runtime.model.block import Block
 from agent_runtime.model.errors import InputError
 from agent_runtime.model.import_paths import imported
-from agent_runtime.model.names import chained
+from agent_runtime.model.names import LazyNames, Numbered, chained
 from agent_runtime.model.problem import Problem
 from agent_runtime.model.source import Source, pieces
 
@@ -37,6 +37,7 @@ def build(source: Source, wanted: range) -> Problem:
     except InputError as error:
         raise InputError(f"{call} {error}") from None
     problem = copy.copy(problem)
+    _name_apart(problem, wanted)
     problem.maximize = source.maximize
     problem.offset = 0.0
     own = slice(problem.A.shape[0] - source.rows)
@@ -89,6 +90,26 @@ def gathered(problem: Problem) -> Problem:
         },
         name=problem.name,
     )
+
+
+def _name_apart(problem: Problem, wanted: range) -> None:
+    """Default names count from 0 in every piece, so they get their block's, as in `Problem.from_blocks`."""
+    if isinstance(problem.block_names, Numbered):
+        problem.block_names = LazyNames(len(wanted), lambda block: f"block{wanted[block]}")
+    labels = problem.block_names
+    column_block = problem.blocks
+    row_block = problem.row_blocks
+    assert column_block is not None and row_block is not None
+    if isinstance(problem.names, Numbered):
+        place = np.arange(len(column_block)) - column_block.searchsorted(column_block)
+        problem.names = LazyNames(len(place), lambda i: f"{labels[column_block[i]]}.x{place[i]}")
+    if isinstance(problem.row_names, Numbered):
+        order = np.argsort(row_block, kind="stable")
+        rank = np.argsort(order) - row_block[order].searchsorted(row_block)
+        problem.row_names = LazyNames(
+            len(rank),
+            lambda i: f"{labels[row_block[i]]}.r{rank[i]}" if row_block[i] >= 0 else f"coupling{rank[i]}",
+        )
 
 
 def _joined(blocks: object, wanted: range, rows: int) -> Problem:

@@ -109,7 +109,7 @@ def _progress(history: History, changes: list[dict[str, Any]], time: Axis, targe
         (
             history.violation,
             "Worst violation",
-            "By the agents' point, as a share of the row's limit; a blank is none.",
+            "How far the agents' mix of plans is over a limit, as a share of it. A blank is within all.",
         ),
         (history.distance, "Distance between iterates", ""),
     ):

@@ -32,7 +32,7 @@ _SOURCES: dict[Stage | None, str] = {
     Stage.APPLICATION: "by the application's own search",
 }
 _PROOFS: dict[BoundSource | None, str] = {
-    BoundSource.REDUCED_COSTS: "A search of what the reduced costs leave open proves",
+    BoundSource.REDUCED_COSTS: "Fixing by reduced cost, with a search of the rest, proves",
     BoundSource.WHOLE_MODEL: "HiGHS on the whole model proves",
     BoundSource.APPLICATION: "The application's own search proves",
 }

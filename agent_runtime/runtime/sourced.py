@@ -15,7 +15,7 @@ from agent_runtime.model.status import Stage
 from agent_runtime.recovery import Recovery
 from agent_runtime.runtime.start import Checkpoints, check_model
 from agent_runtime.settings import Settings
-from agent_runtime.storage.checkpoint import Checkpoint
+from agent_runtime.storage.checkpoint import Checkpoint, proof_digest
 from agent_runtime.storage.spool import FileSpool, stored_values
 
 VERIFYING_SETUPS = 3.0  # verifying and writing a solution may take this many times as long as the set-up,
@@ -64,6 +64,10 @@ class SourcedCheckpoints(Checkpoints):
     """
 
     spool: FileSpool
+
+    def write_proof(self, folder: Path) -> None:
+        """Store the prices that proved the bound. Raises `OSError`."""
+        self.proofs.write(folder, proof_digest(self.steering.decomposition.problem))
 
     def make(self, epoch: int, iterate: Iterate | None) -> Checkpoint:
         """The state of the run now."""

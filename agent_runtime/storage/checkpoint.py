@@ -5,6 +5,7 @@ The parts are those of `packing`.
 """
 
 import hashlib
+import json
 import struct
 import zlib
 from collections.abc import Iterator
@@ -66,6 +67,16 @@ def model_digest(problem: Problem) -> str:
         problem.row_upper.tolist(),
     )
     return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+def proof_digest(problem: Problem) -> str:
+    """The same for a stored bound, which a change in a source's options or constant makes void."""
+    digest = model_digest(problem)
+    if (source := problem.source) is None:
+        return digest
+    return hashlib.sha256(
+        json.dumps([digest, problem.offset, source.options], sort_keys=True).encode()
+    ).hexdigest()
 
 
 def layout_digest(decomposition: Decomposition) -> str:

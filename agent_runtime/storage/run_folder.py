@@ -44,7 +44,10 @@ def check_unused(path: PathLike) -> None:
         raise InputError(f"{path}: this is a file; name a folder for --out")
     for name in _OURS:
         if os.path.lexists(Path(path, name)):
-            raise InputError(f"{path}: it already holds {name}; choose another --out, or go on with --resume")
+            raise InputError(
+                f"{path}: it already holds {name}; choose another --out, or go on with --resume "
+                "(in Python, `out` and `resume`)"
+            )
 
 
 class RunFolder:

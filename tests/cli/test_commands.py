@@ -141,3 +141,10 @@ def test_help_has_an_example(name, capsys):
 def test_version(capsys):
     assert main(["--version"]) == 0
     assert capsys.readouterr().out == "agent-runtime 0.2.0\n"
+
+
+def test_the_gap_may_be_given_in_percent(here, capsys):
+    assert main(["solve", "m.lp", "--gap", "2.5%", "--simulate", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["target_gap"] == 0.025
+    assert main(["solve", "m.lp", "--gap", "small"]) == 2
+    assert "such as 1e-3 or 0.1%" in capsys.readouterr().err

@@ -42,6 +42,8 @@ def test_two_hosts_join_with_the_address_that_was_found_and_one_leaves(lab, runs
             assert leaves.finish() == 130
             assert_solved(command)
             assert stays.finish() == 0
+            assert "Joining the run at tcp://10.77.0.254:" in stays.stdout
+    assert f"Nodes to wait for: 2. Copy {file}" in command.stderr
     assert "host h2 was lost: its node hung up" in command.stderr
     assert re.search(r"INFO moving agent primal:\d from host h2 to host h1", command.stderr)
     assert not file.exists()

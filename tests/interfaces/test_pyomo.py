@@ -123,7 +123,9 @@ def test_a_model_with_every_variable_fixed_is_judged():
     model.van[0].inner.on.fix(1)
     results = legacy().solve(model, load_solutions=False)
     assert results.solver.termination_condition == pyo.TerminationCondition.infeasible
-    with pytest.raises(util.NoFeasibleSolutionError, match=r"van\[0\].once"):
+    with pytest.raises(
+        util.NoFeasibleSolutionError, match=r"van\[0\].once.*pass load_solutions=False to solve"
+    ):
         legacy().solve(model)
 
 

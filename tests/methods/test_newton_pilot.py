@@ -9,6 +9,8 @@ from scipy import sparse
 from agent_runtime import Problem, generate, solve, verify
 from agent_runtime.decomposition.decompose import decompose
 from agent_runtime.methods.newton import pilot
+from agent_runtime.methods.newton.payloads import SurveyRequest
+from agent_runtime.methods.protocol import Barrier, Directive
 from tests import guarantees
 from tests.running import read_trace
 from tests.truth import optimum, shuffled
@@ -61,6 +63,42 @@ def test_an_agent_that_is_lost_during_the_pilot_is_replaced(small_pilots, tmp_pa
     result = solve(problem, network=network, out=tmp_path, **SIMULATED)
     (kind,) = [line["kind"] for line in read_trace(tmp_path) if line["events"]]
     assert kind == "pilot" and result.status == "solved" and result.bound <= optimum(problem) + 1e-9
+
+
+def test_a_pilot_that_cannot_settle_is_soon_given_up(small_pilots, tmp_path):
+    """One column without a bound does all the work, so no sample is like the whole."""
+    rng = np.random.default_rng(0)
+    row = (rng.uniform(1, 2, (1, 1200)), 5000, np.inf)
+    problem = Problem(rng.uniform(1, 2, 1200), integrality=1, constraints=row, blocks=np.arange(1200))
+    result = solve(problem, out=tmp_path, **SIMULATED)
+    assert result.status == "solved" and result.bound <= optimum(problem) + 1e-9
+    assert sum(line["kind"] == "pilot" for line in read_trace(tmp_path)) <= pilot.PILOT.most_epochs
+
+
+def test_a_pilot_ends_when_its_time_is_up():
+    def endless():
+        while True:
+            yield Directive("price", np.zeros(1), data=SurveyRequest())
+
+    steps = pilot.as_pilot(endless(), 0.1, lambda: False, seconds=2.5)
+    next(steps)
+    for now in (10.0, 11.0, 12.0):
+        assert steps.send(Barrier([], [], [], [], closed_at=now)).kind == "pilot"
+    with pytest.raises(StopIteration) as stop:
+        steps.send(Barrier([], [], [], [], closed_at=13.0))
+    assert stop.value.value is False
+
+
+def test_an_agent_with_hard_blocks_is_not_evicted_during_the_pilot(small_pilots, monkeypatch, tmp_path):
+    tick = pilot.PilotedPrimal.tick
+
+    def slow_at_first(work, directive, number):
+        hard = directive.kind == "pilot" and work.blocks.ids[0] == 0 and work._few is None
+        return tick(work, directive, number) + 5000 * hard
+
+    monkeypatch.setattr(pilot.PilotedPrimal, "tick", slow_at_first)
+    result = solve(choices(600, np.zeros(600), 200), **SIMULATED)
+    assert result.runtime["virtual_seconds"] > 5 and result.runtime["blocks_moved"] == 0
 
 
 def test_stand_ins_use_about_as_much_as_all_blocks_and_a_giant_stands_for_itself():

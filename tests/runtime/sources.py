@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agent_runtime import Block
+from agent_runtime import Block, Problem
 
 ROWS = 3
 
@@ -28,6 +28,18 @@ def crates(first: int, last: int, seed: int = 0, log: str | None = None) -> list
         with Path(log).open("a") as file:
             print(os.getpid(), file=file)
     return [crate(number, seed) for number in range(first, last)]
+
+
+def nameless(first: int, last: int) -> Problem:
+    named = Problem.from_blocks(crates(first, last))
+    return Problem(
+        named.c,
+        integrality=named.integrality,
+        bounds=(named.lower, named.upper),
+        constraints=(named.A, named.row_lower, named.row_upper),
+        blocks=named.blocks,
+        row_blocks=named.row_blocks,
+    )
 
 
 def failing(first, last):

@@ -110,7 +110,17 @@ def test_the_bound_of_a_source_can_be_audited(small_cores, tmp_path):
     result = solve(crates(70), gap=0.02, out=tmp_path, **SIMULATED)
     finding = audit(crates(70), tmp_path)
     assert finding.outcome == "confirmed" and finding.proved == pytest.approx(result.bound)
-    assert audit(crates(70, options={"seed": 5}), tmp_path).proved != pytest.approx(result.bound)
+    for other in (crates(70, options={"seed": 5}), crates(70, offset=50), crates(71)):
+        with pytest.raises(InputError, match="another model"):
+            audit(other, tmp_path)
+
+
+def test_a_source_that_returns_problems_gets_the_names_of_one_that_returns_blocks(small_cores, tmp_path):
+    result = solve(crates(70, "nameless"), gap=0.02, out=tmp_path, **SIMULATED)
+    truth = whole(70)
+    assert list(gathered(result.problem).row_names) == list(truth.row_names)
+    assert list(result.values) == list(truth.names)
+    assert np.array_equal(read_solution_file(truth, tmp_path / "solution.sol").x, result.x)
 
 
 def test_all_blocks_are_gathered_a_piece_at_a_time(small_cores, tmp_path):

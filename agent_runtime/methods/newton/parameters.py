@@ -118,7 +118,9 @@ class PilotParameters:
     even_share: float = 0.5  # of a pilot, spread evenly; the rest goes by the blocks' parts in the rows
     widest: float = 1e6  # the range of a column that has no bound
     gap: float = 1e-3  # that a pilot aims at, as its blocks tell the prices no better
-    most_steps: int = 1000  # epochs and dual steps, after which it is given up
+    most_epochs: int = 80  # after which it is given up,
+    patience: float = 4.0  # or so many passes with no headway,
+    time_share: float = 0.1  # or this share of the time limit
     delta: float = 30.0  # times its last δ, for the start on all blocks, whose pools show no curvature yet
 
 

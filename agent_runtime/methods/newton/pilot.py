@@ -4,7 +4,7 @@ Most passes of a large model only bring the prices near their optimum, and the u
 that nearly as well as all blocks do. A pilot proves nothing, and only its prices are kept.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,13 +34,15 @@ def pilot_share(blocks: int, rows: int) -> float | None:
     return share if rows and share <= PILOT.largest_share else None
 
 
-def as_pilot(steps: Steps[Ending], share: float) -> Steps[bool]:
-    """Make a steering's `steps` on this share of the blocks. Says whether its prices settled.
+def as_pilot(steps: Steps[Ending], share: float, stalled: Callable[[], bool], seconds: float) -> Steps[bool]:
+    """Make a steering's `steps` on this share of the blocks. Says whether its prices came near their optimum.
 
-    The few blocks may be infeasible where all are not, so a proof of that only ends the pilot.
+    It is given up once it has `stalled`, or after so many `seconds`. The few blocks may be infeasible where
+    all are not, so a proof of that only ends the pilot too.
     """
     reply = None
-    for _ in range(PILOT.most_steps):
+    closed_at: list[float] = []
+    while not stalled() and len(closed_at) < PILOT.most_epochs:
         try:
             step = steps.send(reply)
         except StopIteration as stop:
@@ -50,9 +52,15 @@ def as_pilot(steps: Steps[Ending], share: float) -> Steps[bool]:
         if isinstance(step, Recover):
             return True
         if isinstance(step, Directive):
+            if closed_at and closed_at[-1] - closed_at[0] > seconds:
+                return False
             assert isinstance(step.data, Payload)
-            step = Directive("pilot", step.prices, data=PilotRequest(share, step.data), iterating=False)
-        reply = yield step
+            reply = yield Directive(
+                "pilot", step.prices, data=PilotRequest(share, step.data), iterating=False
+            )
+            closed_at.append(reply.closed_at)
+        else:
+            reply = yield step
     return False
 
 

@@ -104,11 +104,19 @@ class NewtonSteering(Steering):
     def _start_from_pilot(self, share: float) -> Steps[None]:
         """Take the prices and the regularisers at which a few of the blocks settle, if they do."""
         logger.info("a pilot runs on %.2g%% of the blocks", 100 * share)
-        settings = replace(self.settings, gap=PILOT.gap, synchronous=True)
-        pilot = NewtonSteering(
-            self.decomposition, settings, Incumbent(self.decomposition, PILOT.gap), self.scales
+        limit = self.settings.time_limit and PILOT.time_share * self.settings.time_limit
+        settings = replace(self.settings, gap=PILOT.gap, synchronous=True, time_limit=limit)
+        unused = Incumbent(self.decomposition, PILOT.gap)  # for bounds that hold only for the few blocks
+        pilot = NewtonSteering(self.decomposition, settings, unused, self.scales)
+        seconds = math.inf if limit is None or self.settings.repeatable else limit
+        steps = pilot._generate_columns()
+        settled = yield from as_pilot(steps, share, lambda: pilot.schedule.idle > PILOT.patience, seconds)
+        logger.info(
+            "the pilot ends after %d passes, and its prices are %s",
+            pilot.passes,
+            "kept" if settled else "dropped",
         )
-        if (yield from as_pilot(pilot._generate_columns(), share)):
+        if settled:
             self.prices = pilot.prices
             self.alpha = self.alpha or pilot.alpha
             self.delta = self.delta or PILOT.delta * pilot.delta

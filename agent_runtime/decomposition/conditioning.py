@@ -85,7 +85,7 @@ class SmallLimits:
         self._rows = np.flatnonzero(scaled.rows >= PARAMETERS.least_lift)
         self._columns = np.flatnonzero(scaled.columns <= 1 / PARAMETERS.least_lift)
         self._row_factors = scaled.rows[self._rows]
-        self._column_factors = 1 / scaled.columns[self._columns]
+        self._column_factors = 1 / np.maximum(scaled.columns[self._columns], np.finfo(float).tiny)
 
     @classmethod
     def of(cls, problem: Problem) -> "SmallLimits":

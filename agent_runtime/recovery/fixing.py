@@ -15,6 +15,7 @@ from agent_runtime.model.status import BoundSource
 from agent_runtime.oracles.highs_model import Status
 from agent_runtime.recovery import milp
 from agent_runtime.recovery.core import Core
+from agent_runtime.recovery.followers import Followers
 from agent_runtime.recovery.knapsacks import Knapsacks
 from agent_runtime.recovery.never_whole import most_free_columns
 from agent_runtime.recovery.probing import Probes
@@ -128,7 +129,7 @@ class KnapsackProof(Proof):
             tree.cutoff = self._cutoff + self._error - self._left.offset
             items = tree.run(PARAMETERS.slice_cells)
             if items is not None:
-                x = self._left.point(items)
+                x = Followers.of(self.core).settled(self._left.point(items))
                 self._least_found = min(self._least_found, self.core.cost_of(x))
                 submit(x)
             if tree.finished:

@@ -66,7 +66,11 @@ class Knapsacks(Payload):
 
     @classmethod
     def of(cls, blocks: BlockSet, lower: Floats, upper: Floats, offset: float) -> "Knapsacks | None":
-        """The model with these limits on its coupling rows, if it has the form."""
+        """The model with these limits on its coupling rows, if it has the form.
+
+        Slacks are left out, and are 0 in its points. `Followers.settled` gives them their values.
+        """
+        blocks, lower, upper = _without_slacks(blocks, lower, upper)
         movable = blocks.lower < blocks.upper
         if not np.all(blocks.integer[movable] & (blocks.upper[movable] - blocks.lower[movable] == 1)):
             return None
@@ -155,6 +159,7 @@ class Knapsacks(Payload):
     def taken_at(self, x: Floats) -> Bools:
         """The items of the solution `x`."""
         raised = np.append(x - self.base > 0.5, False)[self.column]
+        raised[raised] = np.diff(self.group[raised], prepend=-1) != 0  # a group's further items are needless
         return raised | ((self.column < 0) & (np.bincount(self.group, raised)[self.group] == 0))
 
     def multipliers(self, prices: Floats) -> Floats:
@@ -172,11 +177,39 @@ class Knapsacks(Payload):
         return Tree(self, multipliers, cutoff - self.offset, margin, tuning)
 
 
+def _without_slacks(blocks: BlockSet, lower: Floats, upper: Floats) -> tuple[BlockSet, Floats, Floats]:
+    """Fix at 0 each costless continuous column that is only in one equality, and widen that row for it."""
+    columns = np.flatnonzero(
+        blocks.plain & ~blocks.integer & (blocks.cost == 0) & (blocks.lower < blocks.upper)
+    )
+    entries = blocks.usage[:, columns].tocoo()
+    entries.eliminate_zeros()
+    alone = (np.bincount(entries.col)[entries.col] == 1) & (np.bincount(entries.row)[entries.row] == 1)
+    alone &= (lower == upper)[entries.row]
+    if not alone.any():
+        return blocks, lower, upper
+    slacks = columns[entries.col[alone]]
+    rows = entries.row[alone]
+    ends = entries.data[alone] * np.array([blocks.lower[slacks], blocks.upper[slacks]])
+    lower = lower.copy()
+    upper = upper.copy()
+    lower[rows] -= ends.max(axis=0)
+    upper[rows] -= ends.min(axis=0)
+    is_slack = np.isin(np.arange(len(blocks.cost)), slacks)
+    fixed = replace(
+        blocks, lower=np.where(is_slack, 0.0, blocks.lower), upper=np.where(is_slack, 0.0, blocks.upper)
+    )
+    return fixed, lower, upper
+
+
 def _groups(blocks: BlockSet, base: Floats) -> tuple[Ints, Ints] | None:
     """Each item's group and column, if every block is made of choices of one column, or of at most one."""
     tallies = Tallies.of(blocks)
     sums = tallies.sums(base)
-    if not tallies.covers.all() or np.any(tallies.most - sums != 1):
+    # Where a second column may be taken but cannot pay, some best solution takes none.
+    paying = np.bincount(tallies.tally, blocks.cost[tallies.columns] < 0, len(tallies)) > 0
+    one_serves = (tallies.most - sums > 1) & (tallies.least - sums <= 1) & ~paying
+    if not tallies.covers.all() or not np.all((tallies.most - sums == 1) | one_serves):
         return None
     plain = np.flatnonzero(blocks.plain & (blocks.lower < blocks.upper))
     alone = len(tallies) + np.arange(len(plain))

@@ -7,6 +7,7 @@ import numpy as np
 from agent_runtime.model.arrays import Bools, Floats
 from agent_runtime.recovery.core import Core
 from agent_runtime.recovery.dives import DiveJob, DiveOutcome
+from agent_runtime.recovery.followers import Followers
 from agent_runtime.recovery.knapsacks import Knapsacks
 from agent_runtime.recovery.searches import Search, Submit, Work, log_uniform
 
@@ -64,7 +65,7 @@ class Repacking(Search):
                 count = rows if whole else round(log_uniform((PARAMETERS.least_rows, rows), rng))
                 outcome = self._repack(model, x, prices, count, rng)
                 cells += outcome.cells
-                if outcome.x is not None and submit(outcome.x):
+                if outcome.x is not None and submit(Followers.of(core).settled(outcome.x)):
                     x = outcome.x
 
         return work

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from agent_runtime import solve
 from agent_runtime.applications import generate
@@ -156,6 +157,47 @@ def test_highs_on_what_is_left_proves_the_optimum_and_no_more(monkeypatch, make,
     assert max(bounds_proved(HighsProof(core), 4), default=best) <= best + 1e-5
     assert core.attempt.incumbent.bound == pytest.approx(best, abs=1e-4)
     assert not core.attempt.incumbent.warnings
+
+
+def with_slacks(problem, most):
+    """Each capacity as an equality, with a slack of at most `most`."""
+    rows = int(np.sum(problem.row_blocks < 0))
+    slacks = sparse.eye_array(problem.A.shape[0], rows, k=rows - problem.A.shape[0])
+    lower = np.where(problem.row_blocks < 0, problem.row_upper, problem.row_lower)
+    return Problem(
+        np.pad(problem.c, (0, rows)),
+        integrality=np.pad(problem.integrality, (0, rows)),
+        bounds=(0, np.pad(problem.upper, (0, rows), constant_values=most)),
+        constraints=(sparse.hstack([problem.A, 2 * slacks]), lower, problem.row_upper),
+        row_blocks=problem.row_blocks,
+    )
+
+
+def at_least_one(problem, shift):
+    """A task may take several robots, which pays only if `shift` makes some costs negative."""
+    upper = np.where(problem.row_blocks < 0, problem.row_upper, np.inf)
+    rows = (problem.A, problem.row_lower, upper)
+    return Problem(
+        problem.c + shift, integrality=1, bounds=(0, 1), constraints=rows, row_blocks=problem.row_blocks
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("form", "number", "recognised"),
+    [
+        (with_slacks, np.inf, True),
+        (with_slacks, 1.0, False),
+        (at_least_one, 0, True),
+        (at_least_one, -20, False),
+    ],
+)
+def test_other_forms_of_an_assignment_are_knapsacks_only_where_that_is_exact(form, number, recognised, seed):
+    problem = shuffled(form(generate("assignment", tasks=24, robots=3, seed=seed), number), seed)
+    core = core_of(rough(problem))
+    assert (Knapsacks.of(core.blocks, core.lower, core.upper, core.offset) is not None) == recognised
+    result = solve(problem, gap=0, simulate=True, whole_model="never" if recognised else "auto")
+    assert result.status == "solved" and result.objective == pytest.approx(optimum(problem))
 
 
 def test_a_run_proves_an_optimum_that_the_prices_cannot():

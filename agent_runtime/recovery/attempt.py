@@ -54,6 +54,9 @@ class Attempt:
     afresh
         Whether to repair the iterate's own rounding though there is a solution. One that came from an early
         iterate or from HiGHS may be far from the optimum, and so a poor point to search around.
+    lumpy
+        Whether a few large blocks decide the cost, so that walks have ended far from the bound and sub-MIPs
+        do much better. An attempt that starts afresh finds that out for itself.
     allow_whole_model
         Whether HiGHS may be given the whole model, or nearly all of it.
     cores
@@ -73,6 +76,7 @@ class Attempt:
         first_solution: bool = False,
         early: bool = False,
         afresh: bool = False,
+        lumpy: bool = False,
         allow_whole_model: bool = True,
         cores: Callable[[], int] = usable_cores,
         remote: Remote | None = None,
@@ -86,6 +90,7 @@ class Attempt:
         self.first_solution = first_solution
         self.early = early
         self.afresh = afresh
+        self.lumpy = lumpy
         self.allow_whole_model = allow_whole_model
         self.cores = cores
         self.remote = remote

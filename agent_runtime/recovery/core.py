@@ -29,8 +29,8 @@ class CoreParameters:
     # as they all pull on the same rows.
     jitter: tuple[float, float] = (0.2, 1.0)
     zero_margin: float = 1e-300  # derived: below any real margin, yet positive, so that jitter orders ties
-    lumpy_blocks: int = 100  # a core is lumpy with fewer blocks that have integers,
-    lumpy_blocks_per_row: float = 1.5  # or with fewer than this for each coupling row
+    few_blocks: int = 100  # the blocks with integers are few if they are under this,
+    few_blocks_per_row: float = 1.5  # or under this for each coupling row
     least_improvement: float = 1e-10  # relative; a smaller one is not worth a verification
 
 
@@ -123,9 +123,9 @@ class Core:
         )
 
     @cached_property
-    def lumpy(self) -> bool:
-        """Whether a few large blocks with continuous usage decide the cost. Sub-MIPs then far outdo walks."""
-        few = max(PARAMETERS.lumpy_blocks, PARAMETERS.lumpy_blocks_per_row * len(self.lower))
+    def few_decide(self) -> bool:
+        """Whether usage is continuous, and only a few blocks have integers. Such a model may be lumpy."""
+        few = max(PARAMETERS.few_blocks, PARAMETERS.few_blocks_per_row * len(self.lower))
         return self.continuous_usage and self.complete and 0 < int(np.count_nonzero(self.integers)) < few
 
     @cached_property

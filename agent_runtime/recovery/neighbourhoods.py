@@ -61,7 +61,8 @@ def suited_to(core: Core) -> list[Neighbourhood]:
     if not len(core.lower):
         return [rins, free_blocks]
     if core.continuous_usage:
-        return [rens, disputed_blocks, NearPrices(), rins, free_rows]
+        others = [] if core.attempt.lumpy else [free_blocks]
+        return [rens, disputed_blocks, NearPrices(), rins, *others, free_rows]
     return [restricted_master, restricted_master_by_rows, rins, free_blocks, free_rows]
 
 

@@ -125,11 +125,11 @@ class Portfolio:
     def round_by_sub_mip(self) -> None:
         """Where usage is continuous, this mostly beats what walks have found, unless it has had its turn.
 
-        On a lumpy core, a later attempt would only find again what the first has found.
+        On a lumpy model, a later attempt would only find again what the first has found.
         """
         core = self.core
         record = self._sub_mips[0]
-        if core.lumpy and core.best is not None and not self.attempt.afresh:
+        if self.attempt.lumpy and core.best is not None and not self.attempt.afresh:
             record.effort = 1.0
         if core.continuous_usage and not record.effort:
             self._run([record], 1, ONE_TURN)

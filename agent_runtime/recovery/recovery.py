@@ -33,6 +33,7 @@ class Recovery:
         self.whole_model = WholeModel(incumbent)  # a final attempt ends it, and so must whoever starts it
         self.remote: Remote | None = None  # for the attempts from now on
         self._has_good_start = False  # an attempt from a good iterate has left a solution to search around
+        self._lumpy = False  # as that attempt found
         self._seeds = np.random.default_rng(settings.seed)
 
     def run(
@@ -85,6 +86,7 @@ class Recovery:
             first_solution=first_solution,
             early=early,
             afresh=early or not self._has_good_start,
+            lumpy=self._lumpy,
             allow_whole_model=self.settings.whole_model != "never",
             cores=lambda: max(cores - self.whole_model.running, 1),
             remote=self.remote,
@@ -104,6 +106,7 @@ class Recovery:
         if work.done():
             work.result()
         logger.info("the attempt ends with a gap of %.3g", self.incumbent.gap)
+        self._lumpy = attempt.lumpy
         self._has_good_start |= not early and self.incumbent.best is not None
         self.message = None if self.incumbent.best else _advice(attempt, stop.is_set())
 

@@ -78,7 +78,7 @@ class SubMipParameters:
     """The size of a neighbourhood, and the work that HiGHS may spend on it. All are empirical."""
 
     first_size: float = 100.0  # about the number of integer variables
-    first_blocks: float = 6.0  # or where usage is continuous, the integers of so many blocks, if that is more
+    first_blocks: float = 6.0  # or on a lumpy model, the integers of so many blocks, if that is more
     size_per_row: int = 4  # more for each coupling row, unless usage is continuous
     rows_counted: int = 100
     least_size: float = 20.0
@@ -108,7 +108,7 @@ SUB_MIP = SubMipParameters()
 
 # Among plans, cuts take most of HiGHS's time and its heuristics find the solutions.
 FEW_CUTS: dict[str, Option] = {"mip_pool_soft_limit": 1, "mip_allow_cut_separation_at_nodes": False}
-# With continuous usage and a solution to start from, HiGHS's own sub-MIPs double a turn, and seldom gain.
+# On a lumpy model with a solution to start from, HiGHS's own sub-MIPs double a turn, and seldom gain.
 BRANCHING_ONLY: dict[str, Option] = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -198,7 +198,7 @@ class SubMipSearch(Search):
         self.size = SUB_MIP.first_size
         if not core.continuous_usage:
             self.size += SUB_MIP.size_per_row * min(len(core.lower), SUB_MIP.rows_counted)
-        elif neighbourhood is not rens:
+        elif core.attempt.lumpy and neighbourhood is not rens:
             usual = core.integers.sum() / max(np.count_nonzero(core.integers), 1)
             self.size = max(self.size, SUB_MIP.first_blocks * float(usual))
         self._most_integers = 0  # in any sub-MIP so far
@@ -240,7 +240,7 @@ class SubMipSearch(Search):
             "mip_heuristic_run_feasibility_jump": repairing and not core.continuous_usage,
             "random_seed": int(rng.integers(2**31)),
             **({} if core.continuous_usage else FEW_CUTS),
-            **(BRANCHING_ONLY if core.continuous_usage and start_is_near else {}),
+            **(BRANCHING_ONLY if core.attempt.lumpy and start_is_near else {}),
         }
 
     def _seconds(self, model: Milp, repairing: bool) -> float:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent_runtime.decomposition.decompose import Decomposition
+from agent_runtime.decomposition.incumbent import relative_gap
 from agent_runtime.decomposition.iterate import Iterate
 from agent_runtime.model.arrays import Floats
 from agent_runtime.model.names import listed
@@ -42,13 +43,15 @@ class StageParameters:
     """How long each stage goes on. All are empirical."""
 
     first_walks: int = 3
+    doubtful_walks: int = 2  # in their place where a few blocks decide,
+    lumpy_gap: float = 0.01  # and if these leave a wider gap, the model is lumpy
     first_local_search: Patience = Patience(turns=2, gain=0.1)
     exact_search: Patience = Patience(turns=8, gain=0.01)
     brief_repair: RepairTurns = RepairTurns(local_search=3, sub_mip=1)
     brief_local_search: Patience = Patience(turns=2, gain=0.1)
     repair: RepairTurns = RepairTurns(local_search=8, sub_mip=4)
     local_search: Patience = Patience(turns=2, gain=0.05)
-    disputed_blocks: Patience = Patience(turns=4, gain=0.05)  # in its place, on a lumpy core
+    disputed_blocks: Patience = Patience(turns=4, gain=0.05)  # in its place, on a lumpy model
     all_searches: Patience = Patience(turns=16, gain=0.02)
 
     # HiGHS may well settle a small model quickly, so the searches give way to it sooner. A model is small if
@@ -82,10 +85,13 @@ def run_stages(attempt: Attempt, iterate: Iterate | None, prices: Floats, whole_
 
 def _first_walks(portfolio: Portfolio) -> None:
     """From an accurate iterate, local search alone mostly meets the gap, sooner than crossover ends."""
-    lumpy = portfolio.core.lumpy
-    if portfolio.attempt.early or not lumpy:
-        portfolio.repair(PARAMETERS.first_walks, 0)
-    if not lumpy and portfolio.attempt.meets_gap(portfolio.core.relaxed_value()):
+    attempt = portfolio.attempt
+    core = portfolio.core
+    in_doubt = core.few_decide and attempt.afresh and not attempt.early
+    portfolio.repair(PARAMETERS.doubtful_walks if in_doubt else PARAMETERS.first_walks, 0)
+    if in_doubt:
+        attempt.lumpy = relative_gap(core.value, attempt.incumbent.bound) > PARAMETERS.lumpy_gap
+    if not attempt.lumpy and attempt.meets_gap(core.relaxed_value()):
         portfolio.search_locally(PARAMETERS.first_local_search)
 
 
@@ -107,7 +113,7 @@ def _brief_search(portfolio: Portfolio) -> None:
         portfolio.repair(PARAMETERS.brief_repair.local_search, PARAMETERS.brief_repair.sub_mip)
     if within_reach:
         portfolio.round_by_sub_mip()
-    if within_reach and not portfolio.core.lumpy:
+    if within_reach and not attempt.lumpy:
         portfolio.search_locally(PARAMETERS.brief_local_search)
 
 
@@ -119,7 +125,7 @@ def _repair(portfolio: Portfolio) -> None:
 
 
 def _local_search(portfolio: Portfolio) -> None:
-    if portfolio.core.lumpy:
+    if portfolio.attempt.lumpy:
         portfolio.search_disputed_blocks(PARAMETERS.disputed_blocks)
     else:
         portfolio.search_locally(PARAMETERS.local_search)

@@ -91,18 +91,24 @@ class Portfolio:
         self._local = [_Record(LocalSearch(core)) for _ in range(walkers)] if suits_walks(core) else []
         self._threads = PARAMETERS.repeatable_threads if self.attempt.repeatable else PARAMETERS.most_turns
         self._exact: list[_Record] = []  # these need a solution to start from
+        self.has_knapsacks = False  # known once those are added
 
-    def add_exact_searches(self) -> bool:
-        """Let the searches that prove bounds take turns too. Says whether the model is of knapsacks."""
+    def add_exact_searches(self) -> None:
+        """Let the searches that prove bounds take turns too."""
         core = self.core
         if not (core.complete and len(core.lower) and core.blocks.integer.any()):
-            return False
+            return
         knapsacks = Knapsacks.of(core.blocks, core.lower, core.upper, core.offset)
         if knapsacks is None:
             self._exact = [_Record(HighsProof(core))]
         else:
             self._exact = [_Record(KnapsackProof(core, knapsacks)), _Record(Repacking(core, knapsacks))]
-        return knapsacks is not None
+        self.has_knapsacks = knapsacks is not None
+
+    def add_walker(self) -> None:
+        """Let one more walk run at a time. Much depends on a walker's luck, so two do far better than one."""
+        if self._local:
+            self._local.append(_Record(LocalSearch(self.core)))
 
     def search_exactly(self, patience: Patience) -> None:
         """Run the exact searches and local search in parallel."""

@@ -51,7 +51,9 @@ class StageParameters:
     brief_local_search: Patience = Patience(turns=2, gain=0.1)
     repair: RepairTurns = RepairTurns(local_search=8, sub_mip=4)
     local_search: Patience = Patience(turns=2, gain=0.05)
-    disputed_blocks: Patience = Patience(turns=4, gain=0.05)  # in its place, on a lumpy model
+    # Among many blocks with few plans each, walks gain most once they have grown long.
+    long_local_search: Patience = Patience(turns=14, gain=0.05)
+    disputed_blocks: Patience = Patience(turns=4, gain=0.05)  # in their place, on a lumpy model
     all_searches: Patience = Patience(turns=16, gain=0.02)
 
     # HiGHS may well settle a small model quickly, so the searches give way to it sooner. A model is small if
@@ -97,7 +99,8 @@ def _first_walks(portfolio: Portfolio) -> None:
 
 def _exact_search(portfolio: Portfolio) -> None:
     """Knapsacks are often settled sooner than HiGHS would be started."""
-    if portfolio.add_exact_searches():
+    portfolio.add_exact_searches()
+    if portfolio.has_knapsacks:
         portfolio.search_exactly(PARAMETERS.exact_search)
 
 
@@ -127,8 +130,15 @@ def _repair(portfolio: Portfolio) -> None:
 def _local_search(portfolio: Portfolio) -> None:
     if portfolio.attempt.lumpy:
         portfolio.search_disputed_blocks(PARAMETERS.disputed_blocks)
-    else:
+    elif (
+        portfolio.has_knapsacks
+        or portfolio.core.continuous_usage
+        or _is_small(portfolio.attempt.decomposition)
+    ):
         portfolio.search_locally(PARAMETERS.local_search)
+    else:
+        portfolio.add_walker()
+        portfolio.search_locally(PARAMETERS.long_local_search)
 
 
 def _all_searches(portfolio: Portfolio) -> None:

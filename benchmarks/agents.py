@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -14,6 +15,7 @@ from benchmarks.tables import markdown
 MOST_MEGABYTES = 4.7  # to and from the coordinator, in an epoch of 30 agents and 300 dense rows
 LEAST_EPOCHS_A_SECOND = 20.0
 LEAST_SPEED_UP = 1.8
+REPEATS = 3  # in turns, as the machine's speed drifts; the least time of each counts
 
 
 def main() -> None:
@@ -57,12 +59,12 @@ def crowd() -> tuple[str, str, bool]:
 def two_agents() -> tuple[str, str, bool]:
     """The time from the first epoch to the end of the last, on a model whose blocks are slow to price."""
     problem = build("homes", 200, keep_blocks=True)
-    seconds = []
-    for agents in (1, 2):
+    seconds = [math.inf, math.inf]
+    for agents in (1, 2) * REPEATS:
         _, trace = traced(
             problem, primal_agents=agents, whole_model="never", max_epochs=40, rounding="nearest"
         )
-        seconds.append(trace[-1]["seconds"] - trace[0]["began"])
+        seconds[agents - 1] = min(seconds[agents - 1], trace[-1]["seconds"] - trace[0]["began"])
     ratio = seconds[0] / seconds[1]
     what = f"two agents against one, where pricing dominates: at least {LEAST_SPEED_UP} times as fast"
     return what, f"{ratio:.2f} ({seconds[0]:.1f} s and {seconds[1]:.1f} s)", ratio >= LEAST_SPEED_UP
